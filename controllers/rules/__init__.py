@@ -1,0 +1,1 @@
+"""Controllers written as rules."""

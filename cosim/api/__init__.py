@@ -1,0 +1,1 @@
+"""The Python call beneath each command."""

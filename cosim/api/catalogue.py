@@ -1,0 +1,145 @@
+"""List and describe what is installed. A model's page comes from its declarations."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from types import EllipsisType
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.model import registry
+from cosim.model.component import Model, declarations
+from cosim.model.overrides import kind_of
+from cosim.model.ports import KIND_NAMES
+from cosim.model.scenario import read_scenario
+from cosim.model.settings import Setting, describe_bounds
+from cosim.model.variables import File, Inlet, Input, Outlet, Output, Parameter
+
+_COLUMNS = ("Name", "Unit", "Default", "Description")
+_HEADINGS = {"parameter": "Parameter", "input": "Input", "stream": "Stream", "output": "Output"}
+Row = tuple[str, str, str, str, list[str]]
+"""A variable's section, name, unit, default and remarks."""
+
+
+def list_types() -> dict[str, str]:
+    """Each installed slave type, with its first sentence."""
+    return {
+        name: " ".join(_documentation(registry.slave_type(name)).split())
+        .partition(". ")[0]
+        .rstrip(".")
+        for name in registry.type_names()
+    }
+
+
+def list_scenarios() -> dict[str, str]:
+    """Each shipped scenario, with its title."""
+    return {name: read_scenario(name).title for name in registry.scenario_names()}
+
+
+def describe(model: str | Path) -> str:
+    """The reference page, in Markdown, of a slave type, an FMU or `file.py:Class`."""
+    reference = str(model)
+    try:
+        if kind_of(reference) == "fmu":
+            from cosim.fmi.archive import Archive
+
+            archive = Archive(Setting(reference, "").path())
+            return _page(
+                archive.model.modelName, archive.model.description or "", list(_fmu_rows(archive))
+            )
+        if kind_of(reference) == "python":
+            file, name = registry.split_reference(reference)
+            found = registry.python_type(Setting(file, "").path(), name)
+            reference = found.__name__
+        else:
+            found = registry.slave_type(reference)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return _page(reference, _documentation(found), list(_declared_rows(found)))
+
+
+def _documentation(model: type[Model]) -> str:
+    return inspect.cleandoc(model.__doc__ or "")
+
+
+def _declared_rows(model: type[Model]) -> Iterator[Row]:
+    for name, item in declarations(model).items():
+        size = getattr(item, "size", None)
+        shown = name if size is None or isinstance(size, EllipsisType) else f"{name}[1…{size}]"
+        if isinstance(item, File):
+            default = "required" if item.required else _shown(item.default)
+            yield "parameter", name, "file", default, [item.description]
+        elif isinstance(item, Inlet | Outlet):
+            direction = (
+                "Inlet"
+                if isinstance(item, Inlet)
+                else "Outlet; can close a loop"
+                if item.stored
+                else "Outlet"
+            )
+            default = "required" if isinstance(item, Inlet) and item.required else ""
+            yield "stream", shown, "", default, [direction, item.description]
+        elif isinstance(item, Parameter):
+            remarks = [
+                item.description,
+                describe_bounds(item.bounds),
+                ", ".join(f"`{c}`" for c in item.choices),
+            ]
+            yield "parameter", name, _unit(item.unit, item.kind), _shown(item.default), remarks
+        elif isinstance(item, Input):
+            default = "required" if item.start is None else _shown(item.start)
+            remarks = [item.description, describe_bounds(item.bounds)]
+            yield "input", shown, _unit(item.unit, item.kind), default, remarks
+        elif isinstance(item, Output):
+            yield "output", shown, _unit(item.unit, item.kind), "", [item.description or item.alert]
+
+
+def _fmu_rows(archive: Any) -> Iterator[Row]:
+    for name, port in archive.ports().items():
+        default = "" if port.causality == "output" else _shown(port.kind(archive.start(name)))
+        remarks = [port.description, describe_bounds(port.bounds)]
+        yield port.causality, name, _unit(port.unit or "not stated", port.kind), default, remarks
+
+
+def _unit(unit: str, kind: type) -> str:
+    if kind is str:
+        return "text"
+    if kind is tuple:
+        return "list" if unit == "1" else f"list, {unit}"
+    return unit if kind is float else KIND_NAMES[kind]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, bool | None):
+        return {True: "true", False: "false", None: "none"}[value]
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _page(title: str, documentation: str, rows: list[Row]) -> str:
+    parts = [f"## {title}", documentation]
+    for section, heading in _HEADINGS.items():
+        columns = {"stream": [0, 3], "output": [0, 1, 3]}.get(section, [0, 1, 2, 3])
+        table = [
+            [
+                f"`{name}`",
+                unit,
+                default,
+                "; ".join(filter(None, [*remarks, default * (2 not in columns)])),
+            ]
+            for kind, name, unit, default, remarks in rows
+            if kind == section
+        ]
+        if table:
+            lines = [[heading, *_COLUMNS[1:]], ["---"] * 4, *table]
+            cells = (
+                [" ".join(line[index].split()).replace("|", "\\|") for index in columns]
+                for line in lines
+            )
+            parts.append("\n".join(f"| {' | '.join(line)} |" for line in cells))
+    return "\n\n".join(filter(None, parts)) + "\n"

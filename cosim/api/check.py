@@ -1,0 +1,39 @@
+"""Find a scenario's mistakes without running it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.master.engine import Engine, silent
+from cosim.master.plant import Plant
+from cosim.model.scenario import read_scenario
+from cosim.results.collector import Collector
+
+
+@dataclass(frozen=True)
+class Findings:
+    order: list[str]
+    """The slaves, in the order in which they step."""
+    lagged: dict[str, list[str]]
+    """Each link that lags a step, with the slaves of the loop that it closes."""
+    warnings: list[str]
+    notes: list[str]
+
+
+def check(
+    scenario: str | Path, *, progress: Callable[[str, float], None] | None = None
+) -> Findings:
+    """Do all that a run does before its first step, and have FMPy validate each FMU.
+
+    Raises InputError with every mistake.
+    """
+    with closing(Plant(read_scenario(scenario))) as plant:
+        Engine(plant, "compiled", Collector(plant).watch(), progress or silent).close()
+    warnings = plant.warnings()
+    for name, slave in plant.slaves.items():
+        warnings += [f"{name}: {finding}" for finding in slave.validate()]
+    lagged = {link.label: loop for link, loop in plant.order.lagged.items()}
+    return Findings(plant.order.slaves, dict(sorted(lagged.items())), warnings, plant.notes())

@@ -1,0 +1,124 @@
+"""Set finished runs side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, Problems
+from cosim.results import result as files
+from cosim.results.result import Result
+
+
+def compare(
+    runs: Sequence[str | Path | Result], *, out: str | Path | None = None, overwrite: bool = False
+) -> Result:
+    """Compare runs, given as results or as their folders.
+
+    The summary's `runs` maps each run's name to its KPIs, and `differences` lists the inputs that
+    differ. Its `kpis` are the last run's less the first's.
+    """
+    problems, summaries = Problems(), {}
+    for index, run in enumerate(runs, 1):
+        with problems.at(""):
+            result = run if isinstance(run, Result) else Result.open(run)
+            if result.summary.get("command") != "run":
+                raise ValueError(f"{result.folder or index} does not hold a run.")
+            name = result.folder.resolve().name if result.folder else f"run {index}"
+            summaries[f"{name} ({index})" if name in summaries else name] = result.summary
+            if out is not None and result.folder and result.folder.resolve() == Path(out).resolve():
+                raise ValueError(f"--out: {out} is one of the runs. Name another folder.")
+    if len(runs) < 2:
+        problems.add("", "name at least two runs to compare.")
+    if out is not None:
+        with problems.at("--out"):
+            files.check_folder(Path(out), overwrite)
+    problems.raise_any()
+    try:
+        summary = _comparison(summaries)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"a {files.SUMMARY} of these runs is damaged: {error!r}.") from None
+    if out is None:
+        return Result(summary, None)
+    from cosim.results.report.pages import write_comparison_report
+
+    files.clear_folder(Path(out))
+    files.write_summary(summary, Path(out))
+    write_comparison_report(Path(out), summary)
+    return Result(summary, Path(out))
+
+
+def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    first, *_, last = (summary["kpis"] for summary in summaries.values())
+    warnings = [
+        f"{name} stopped early." for name, item in summaries.items() if item["status"] != "ok"
+    ]
+    if (
+        len(
+            {
+                (item["provenance"]["start"], item["provenance"]["duration_s"])
+                for item in summaries.values()
+            }
+        )
+        > 1
+    ):
+        warnings.append("The runs cover different times, so their totals are not comparable.")
+    for name, item in summaries.items():
+        warnings += [f"{name}: {text}" for text in item["notes"] + item["warnings"]]
+    labels = {
+        kpi: named for item in summaries.values() for kpi, named in item["kpi_labels"].items()
+    }
+    for kpi, named in labels.items():
+        if any(
+            item["kpi_labels"].get(kpi, named)["unit"] != named["unit"]
+            for item in summaries.values()
+        ):
+            raise InputError(f'the KPI "{kpi}" has different units in these runs.')
+    inputs = [_inputs(item["provenance"]) for item in summaries.values()]
+    columns = {key: [each.get(key) for each in inputs] for each in inputs for key in each}
+    return {
+        "format": files.FORMAT,
+        "command": "compare",
+        "status": "ok",
+        "title": "Comparison of " + ", ".join(summaries),
+        "kpis": {name: last[name] - value for name, value in first.items() if name in last},
+        "kpi_labels": labels,
+        "runs": {name: item["kpis"] for name, item in summaries.items()},
+        "warnings": warnings,
+        "differences": {key: row for key, row in columns.items() if row.count(row[0]) < len(row)},
+        "energy_by_period": _energies(summaries),
+        "provenance": {"version": metadata.version("thermal-cosim")},
+    }
+
+
+def _inputs(source: dict[str, Any]) -> dict[str, Any]:
+    """A file counts by its name and content, wherever it lay."""
+    named = {
+        path: f"{Path(path).name} ({digest[:8]})" for path, digest in source["input_files"].items()
+    }
+    inputs = {
+        key: source[key] for key in ("version", "engine", "seed", "start", "duration_s", "step_s")
+    }
+    for slave, model in source["models"].items():
+        inputs[slave] = model
+        for key, value in source["parameters"][slave].items():
+            inputs[f"{slave}.{key}"] = named.get(str(value), value)
+    inputs |= {f"{slave} period_s": period for slave, period in source["periods_s"].items()}
+    inputs |= {f"{target} from": origin for target, origin in source["connections"].items()}
+    return inputs | {
+        "other files": sorted(name for name in named.values() if name not in inputs.values())
+    }
+
+
+def _energies(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Each energy by period, if all runs share the periods."""
+    periods = [item["energy_by_period"] for item in summaries.values()]
+    if any(each["names"] != periods[0]["names"] for each in periods) or not periods[0]["names"]:
+        return {}
+    energies: dict[str, Any] = {}
+    for run, each in zip(summaries, periods, strict=True):
+        for kpi, values in (each["bars"] | each["lines"]).items():
+            energies.setdefault(kpi, {"names": each["names"], "runs": {}})["runs"][run] = values
+    return energies

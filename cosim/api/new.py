@@ -1,0 +1,27 @@
+"""Start a plant of one's own from a shipped one."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from cosim.errors import InputError, unknown
+from cosim.model import registry
+
+
+def new(scenario: str, folder: str | Path) -> Path:
+    """Copy a shipped scenario and its data files into a folder. Returns the new scenario file."""
+    if scenario not in registry.scenario_names():
+        raise InputError(unknown("shipped scenario", scenario, registry.scenario_names()))
+    original, folder = registry.shipped_scenario(scenario), Path(folder)
+    files = [path for path in original.parent.iterdir() if path.is_file() and path.suffix != ".py"]
+    taken = [folder / path.name for path in files if (folder / path.name).exists()]
+    if taken:
+        raise InputError(*(f"{path} exists already. Name another folder." for path in taken))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            shutil.copyfile(path, folder / path.name)
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None
+    return folder / original.name

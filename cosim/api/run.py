@@ -1,0 +1,144 @@
+"""Run a scenario to its end."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from cosim.errors import RunError
+from cosim.master.engine import Engine, silent
+from cosim.master.plant import Plant
+from cosim.model.overrides import load_scenario
+from cosim.model.settings import Setting
+from cosim.results import result as files
+from cosim.results.collector import Collector
+from cosim.results.kpis import BALANCE_ERROR
+from cosim.results.provenance import provenance
+from cosim.results.recorder import Recorder
+from cosim.results.report.pages import write_run_report
+from cosim.results.result import Result
+
+_BALANCE_LIMIT = 0.001
+
+
+def run(
+    scenario: str | Path,
+    *,
+    weather: str | Path | None = None,
+    controller: str | Path | None = None,
+    days: float | None = None,
+    step: float | str | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    engine: str = "compiled",
+    record: str | Sequence[str] | None = None,
+    record_every: float | str | None = None,
+    out: str | Path | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Run a shipped scenario or a file, with the options of `cosim run`.
+
+    `overrides` maps `slave.name` to a value. Without `out` no file is written, and the recorded
+    variables stay in memory. `progress` is told the task in hand, and the share of it done.
+
+    Raises InputError before the first step. Raises RunError if a step fails, after it has kept
+    the results so far; so does Ctrl-C.
+    """
+    began = time.perf_counter()
+    progress = progress or silent
+    progress("Reading the scenario", 0.0)
+    loaded = load_scenario(
+        scenario,
+        weather=weather,
+        controller=controller,
+        days=days,
+        step=step,
+        seed=seed,
+        overrides=overrides,
+    )
+    if record is not None:
+        loaded.record["variables"] = Setting(
+            [record] if isinstance(record, str) else list(record), "--record"
+        )
+    if record_every is not None:
+        loaded.record["every"] = Setting(record_every, "--record-every")
+    folder = None if out is None else Path(out)
+    with loaded.problems.at("--out"):
+        if folder is not None:
+            files.check_folder(folder, overwrite)
+        elif csv:
+            raise ValueError("a CSV file needs a folder to go in.")
+    with closing(Plant(loaded)) as plant:
+        collector = Collector(plant)
+        progress("Reading the scenario", 1.0)
+        with closing(Engine(plant, engine, collector.watch(), progress)) as stepper:
+            sources = provenance(plant, engine)
+            if folder is not None:
+                files.clear_folder(folder)
+            target = pa.BufferOutputStream() if folder is None else folder / files.PARQUET
+            csv_file = folder / files.CSV if folder and csv else None
+            stopped: RunError | KeyboardInterrupt | None = None
+            with closing(Recorder(collector.recorded, plant.clock, target, csv_file)) as recorder:
+                setup_seconds = time.perf_counter() - began
+                try:
+                    collector.run(stepper, recorder, progress)
+                except (RunError, KeyboardInterrupt) as error:
+                    stopped = error
+            summary = _summary(stepper, collector, setup_seconds, stopped) | {"provenance": sources}
+    if folder is None:
+        result = Result(summary, None, target.getvalue())
+    else:
+        result = Result(summary, folder)
+        files.write_summary(summary, folder)
+        progress("Writing the report", 0.0)
+        write_run_report(folder, summary, plant, collector.traces)
+        progress("Writing the report", 1.0)
+    if isinstance(stopped, RunError):
+        stopped.result = result
+    if stopped:
+        raise stopped
+    return result
+
+
+def _summary(
+    engine: Engine, collector: Collector, setup_seconds: float, stopped: BaseException | None
+) -> dict[str, Any]:
+    plant, kpis = engine.plant, collector.kpis
+    values, warnings = kpis.values(engine), plant.warnings()
+    if values.get(BALANCE_ERROR, 0.0) > _BALANCE_LIMIT:
+        warnings.append(
+            f"The energy balance misses by {values[BALANCE_ERROR]:.2%}. "
+            "The plant makes or loses heat, or a term is missing from [balance]."
+        )
+    outcome: dict[str, Any] = {"status": "ok"}
+    if isinstance(stopped, RunError):
+        error = {"message": str(stopped), "slave": stopped.slave, "time_s": stopped.time}
+        outcome = {"status": "failed", "error": error}
+    elif stopped:
+        outcome = {"status": "interrupted", "error": {"message": "It was interrupted."}}
+    return {
+        "format": files.FORMAT,
+        "command": "run",
+        **outcome,
+        "title": plant.scenario.title or plant.scenario.name,
+        "description": plant.scenario.description,
+        "kpis": values,
+        "kpi_labels": kpis.labels(),
+        "notes": plant.notes(),
+        "warnings": warnings,
+        "alert_hours": kpis.alerts(engine),
+        "energy_balance_kwh": kpis.balance(engine),
+        "energy_by_period": collector.energy_by_period(),
+        "timing": {
+            "setup_s": setup_seconds,
+            "stepping_s": collector.stepping_seconds,
+            "steps": engine.step,
+        },
+    }

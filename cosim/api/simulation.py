@@ -1,0 +1,107 @@
+"""Step a scenario from your own code."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from cosim.errors import InputError, Problems, unknown
+from cosim.master.engine import Engine, Snapshot
+from cosim.master.plant import Plant
+from cosim.model.graph import End
+from cosim.model.overrides import load_scenario
+from cosim.model.settings import scalar
+from cosim.results.kpis import Kpis
+
+
+class Simulation:
+    """A scenario at its start, ready to step. The options are those of `cosim.run`.
+
+    It records nothing. Use it in a `with` block, or call `close`.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path,
+        *,
+        weather: str | Path | None = None,
+        controller: str | Path | None = None,
+        days: float | None = None,
+        step: float | str | None = None,
+        seed: int | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        engine: str = "compiled",
+    ) -> None:
+        self._plant = Plant(
+            load_scenario(
+                scenario,
+                weather=weather,
+                controller=controller,
+                days=days,
+                step=step,
+                seed=seed,
+                overrides=overrides,
+            )
+        )
+        self._kpis = Kpis(self._plant)
+        self._engine = Engine(self._plant, engine, self._kpis.watch())
+        self._kpis.begin(self._engine)
+        self._linked = {str(link.target) for link in self._plant.links}
+        self._close = weakref.finalize(self, self._engine.close)
+
+    @property
+    def time(self) -> float:
+        """Seconds from the start."""
+        return self._plant.clock.seconds(self._engine.step)
+
+    @property
+    def kpis(self) -> dict[str, float]:
+        """The scenario's KPIs from the start until now."""
+        return self._kpis.values(self._engine)
+
+    def advance(self, span: float | str | None = None) -> None:
+        """Go on by a whole number of steps, such as `7200` or `"2 h"`; by default one step."""
+        try:
+            steps = 1 if span is None else self._plant.clock.whole_steps(span)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        self._engine.advance(steps)
+
+    def __getitem__(self, name: str) -> Any:
+        """The value of the output or input `slave.variable`."""
+        end = self._variable(name)
+        return end.port.kind(self._engine.read(end))
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """Set an input that has no connection. It holds until it is set again."""
+        end, problems = self._variable(name), Problems()
+        with problems.at(name):
+            if end.port.causality != "input" or name in self._linked:
+                raise ValueError("only an input without a connection can be set.")
+            number = scalar(value, end.port.kind, end.port.unit, end.port.bounds)
+            self._engine.values[self._engine.schedule.index(end)] = number
+        problems.raise_any()
+
+    def _variable(self, name: str) -> End:
+        if name not in self._plant.variables:
+            raise InputError(unknown("variable", name, self._plant.variables))
+        return self._plant.variables[name]
+
+    def snapshot(self) -> Snapshot:
+        """The whole state, with the time and the KPIs. It lives in memory only."""
+        return self._engine.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back, or forwards, to a snapshot of this or an equal simulation."""
+        self._engine.restore(snapshot)
+
+    def close(self) -> None:
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

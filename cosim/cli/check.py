@@ -1,0 +1,19 @@
+from __future__ import annotations
+
+import textwrap
+
+import cosim
+from cosim.cli import terminal
+from cosim.cli.options import Scenario
+
+
+def command(scenario: Scenario) -> None:
+    """Find a scenario's mistakes, and show its order and the links that lag a step."""
+    with terminal.progress() as progress:
+        findings = cosim.check(scenario, progress=progress)
+    print(f"{scenario} is ready to run.\n\nThe slaves step in this order:")
+    print(textwrap.indent(textwrap.fill(", ".join(findings.order), 96), "  "))
+    print("\nThese links lag a step:" if findings.lagged else "\nNo link lags.")
+    for link, loop in findings.lagged.items():
+        print(f"  {link}\n      closes the loop {' → '.join(loop)}")
+    terminal.print_remarks(findings.notes, findings.warnings)

@@ -1,0 +1,53 @@
+"""The `cosim` command: exit status 0 for success, 2 for bad input, 1 for a run that failed."""
+
+from __future__ import annotations
+
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from cosim.cli import check, compare, describe, export, listing, new, run
+from cosim.errors import InputError, RunError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for name, module in {
+    "run": run,
+    "check": check,
+    "list": listing,
+    "describe": describe,
+    "new": new,
+    "export": export,
+    "compare": compare,
+}.items():
+    app.command(name)(module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("thermal-cosim"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Co-simulation of thermal-energy plants on the FMI standard. Try: cosim run santiago"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A terminal without Unicode must not end a run.
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="cosim")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except (RunError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,97 @@
+from __future__ import annotations
+
+import itertools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import cosim
+from cosim.cli import terminal
+from cosim.cli.options import Overwrite, Scenario, assignments
+from cosim.results import figures
+from cosim.results.result import REPORT, SUMMARY, Result
+
+
+def command(
+    scenario: Scenario,
+    weather: Annotated[Path | None, Option(metavar="FILE", help="An EPW or TMY3 file.")] = None,
+    controller: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="A slave type, file.py:Class or an FMU.")
+    ] = None,
+    days: Annotated[float | None, Option(metavar="N", help="How long to run.")] = None,
+    step: Annotated[str | None, Option(metavar="TIME", help='Seconds, or such as "2 min".')] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="SLAVE.NAME=VALUE", help="Change a parameter.")
+    ] = None,
+    engine: Annotated[
+        str, Option(metavar="compiled|fmi", help="How slaves are stepped.")
+    ] = "compiled",
+    record: Annotated[
+        list[str] | None, Option(metavar="GLOB", help="Variables to record; '*' is every output.")
+    ] = None,
+    record_every: Annotated[str | None, Option(metavar="TIME", help="Time between rows.")] = None,
+    csv: Annotated[bool, Option("--csv", help="Also write results.csv.")] = False,
+    seed: Annotated[int | None, Option(metavar="N", help="Seed of all random numbers.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to write; by default a new folder in results/."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a scenario, and write its results and report."""
+    out = out or _free_folder(Path(scenario).stem or "run")
+    try:
+        with terminal.progress() as progress:
+            result = cosim.run(
+                scenario,
+                weather=weather,
+                controller=controller,
+                days=days,
+                step=step,
+                seed=seed,
+                overrides=assignments(settings),
+                engine=engine,
+                record=record or None,
+                record_every=record_every,
+                out=out,
+                csv=csv,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except (cosim.RunError, KeyboardInterrupt) as error:
+        print(str(error) or "Interrupted.", file=sys.stderr)
+        if (out / SUMMARY).exists() and (isinstance(error, cosim.RunError) or not overwrite):
+            print(f"The results so far are in {out}.", file=sys.stderr)
+        raise typer.Exit(1) from None
+    _show(result, out)
+
+
+def _free_folder(name: str) -> Path:
+    folders = (Path("results") / f"{name}-{number}" for number in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _show(result: Result, out: Path) -> None:
+    summary = result.summary
+    timing = summary["timing"]
+    print(f"{summary['title']}: {timing['steps']:,} steps in {timing['stepping_s']:.2f} s")
+    alerts = [
+        f"{text} for {figures.number(hours)} h."
+        for text, hours in summary["alert_hours"].items()
+        if hours
+    ]
+    terminal.print_remarks(summary["notes"] + alerts, summary["warnings"])
+    print()
+    if result.kpis:
+        labels = summary["kpi_labels"]
+        rows = [
+            (labels[name]["label"], figures.number(value), figures.unit(labels[name]["unit"]), name)
+            for name, value in result.kpis.items()
+        ]
+        terminal.print_table(("KPI", "Value", "", "Key"), rows, numeric=[1])
+    else:
+        print("The scenario defines no [kpis].")
+    print(f"\nReport: {out / REPORT}")

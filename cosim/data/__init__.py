@@ -1,0 +1,1 @@
+"""Readers of users' files: weather, time series and performance maps."""

@@ -1,0 +1,75 @@
+"""The one reader of delimited text. It keeps line numbers, so that a message can name the place."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.model.text import read_text
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class DelimitedFile:
+    """Cells split at commas, semicolons or tabs. Blank rows and `#` comments are left out."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = read_text(path)
+        last = re.sub(r'"[^"]*"', "", "\n".join(text.rstrip().rsplit("\n", 3)[1:]))
+        self._delimiter = next((mark for mark in "\t;" if mark in last), ",")
+        reader = csv.reader(io.StringIO(text), delimiter=self._delimiter, skipinitialspace=True)
+        self.rows: list[Row] = []
+        try:
+            for cells in reader:
+                cells = [cell.strip() for cell in cells]
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells and not cells[0].startswith(("#", "sep=")):
+                    self.rows.append(Row(reader.line_num, cells))
+        except csv.Error as error:
+            raise ValueError(f"{path}, line {reader.line_num}: {error}.") from None
+        if not self.rows:
+            raise ValueError(f"{path} is empty.")
+
+    def error(self, row: Row, cause: str) -> ValueError:
+        return ValueError(f"{self.path}, line {row.line}: {cause}")
+
+    def numbers(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
+        """One column as finite numbers."""
+        cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
+        marked = [cell for cell in cells if "," in cell]
+        if marked and not any("." in cell for cell in cells):
+            if all(_GROUPED.fullmatch(cell) for cell in marked):
+                raise self.error(
+                    rows[cells.index(marked[0])],
+                    f'in "{marked[0]}", the comma may mark decimals or thousands. '
+                    "Write decimal points, and no thousands separators.",
+                )
+            cells = [cell.replace(",", ".") for cell in cells]
+        values = np.array([_number(cell) for cell in cells])
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            row = rows[bad[0]]
+            found = row.cells[column] if column < len(row.cells) else ""
+            shown = f'"{found[:40]}", which is not a number' if found else "empty"
+            raise self.error(row, f"{name} is {shown}.")
+        return values
+
+
+def _number(cell: str) -> float:
+    try:
+        return np.nan if "_" in cell else float(cell)
+    except ValueError:
+        return np.nan

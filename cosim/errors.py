@@ -1,0 +1,86 @@
+"""The two ways in which a job fails: bad input, or a run that broke."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
+
+
+class InputError(ValueError):
+    """Mistakes in what the user gave. `problems` holds one line for each."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+
+
+class RunError(RuntimeError):
+    """A slave failed in the step that starts at `time`, in seconds from the start.
+
+    When `cosim.run` raises it, `result` holds everything up to that step.
+    """
+
+    def __init__(self, message: str, slave: str = "", time: float = 0.0) -> None:
+        super().__init__(message)
+        self.slave = slave
+        self.time = time
+        self.result: Result | None = None
+
+
+class Problems:
+    """Collects mistakes, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def add(self, place: object, cause: str) -> None:
+        line = f"{place}: {cause}" if place else cause
+        if line not in self.lines:
+            self.lines.append(line)
+
+    @contextmanager
+    def at(self, place: object) -> Iterator[None]:
+        """Turn a ValueError in the block into problems at this place."""
+        try:
+            yield
+        except InputError as error:
+            for line in error.problems:
+                self.add(place, line)
+        except ValueError as error:
+            self.add(place, str(error))
+
+    def raise_any(self) -> None:
+        if self.lines:
+            raise InputError(*self.lines)
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name does not exist, and suggest what was meant."""
+    names = sorted(known)
+    message = f'no {what} "{name}".'
+    if close := difflib.get_close_matches(name, names, n=1):
+        return f'{message} Did you mean "{close[0]}"?'
+    if 0 < len(names) <= 24:
+        return f"{message} Choose from: {', '.join(names)}."
+    return message
+
+
+def explain(error: BaseException) -> str:
+    """Put an exception from a model into words.
+
+    Compiled code cannot format numbers, so it raises `ValueError("flow is {:g}", flow)`.
+    """
+    arguments = error.args
+    if len(arguments) > 1 and isinstance(arguments[0], str) and "{" in arguments[0]:
+        try:
+            return arguments[0].format(*arguments[1:])
+        except (IndexError, KeyError, ValueError):
+            pass
+    if type(error) in (ValueError, RuntimeError, InputError) and str(error):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,184 @@
+"""The slave inside every exported FMU.
+
+Stored FMUs import `ModelFmu` from here, so that name and place are permanent.
+
+No exception may reach pythonfmu's binary, which would crash some hosts. A fault is logged, and
+the next step fails.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pythonfmu import Fmi2Slave
+from pythonfmu.enums import Fmi2Status
+
+from cosim.errors import explain
+from cosim.fmi import state
+from cosim.fmi.recipe import Recipe
+from cosim.fmi.shutdown import finalise_at_exit
+from cosim.kernel.slave import slave_of
+from cosim.model.instance import where
+from cosim.model.settings import describe_bounds
+from cosim.model.slave import Slave
+from cosim.model.variables import UNBOUNDED
+
+STATE_FORMAT = 1
+
+
+class ModelFmu(Fmi2Slave):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        # pythonfmu adds the folder at each instantiation, and never takes it off.
+        sys.path[:] = [entry for entry in sys.path if entry != self.resources]
+        self._folder = Path(self.resources)
+        self._recipe = Recipe.read(self._folder)
+        self.modelName = self._recipe.identifier
+        finalise_at_exit(self._folder.parent, self.modelName)
+        self._names = list(self._recipe.variables)
+        self._given: dict[str, Any] = {}
+        self._slave: Slave | None = None
+        self._running = False
+        self._fault = ""
+
+    def _fail(self, error: BaseException) -> None:
+        self._fault = explain(error) + where(error)
+        self._log_fault()
+
+    def _log_fault(self) -> None:
+        # The host's logger takes the message as a printf format.
+        self.log(self._fault.replace("%", " percent"), Fmi2Status.error)
+
+    def _build(self) -> bool:
+        """Set the model up with the values given so far, unless that is done."""
+        if self._slave is None and not self._fault:
+            try:
+                self._slave = self._new_slave()
+            except Exception as error:
+                self._fail(error)
+        return self._slave is not None
+
+    def _new_slave(self) -> Slave:
+        recipe = self._recipe
+        values = {name: recipe.variables[name] for name in recipe.settable} | self._given
+        slave = slave_of(recipe.build(self._folder, values))
+        ports = slave.description.ports
+        self._memory = slave.start_values.copy()
+        self._cells = self._memory.data
+        self._offsets = [ports[name].offset if name in ports else None for name in self._names]
+        inputs = slave.description.having("input")
+        self._inputs = {port.offset for port in inputs}
+        self._bounded = [port for port in inputs if port.bounds != UNBOUNDED]
+        slave.initialise(self._memory)
+        return slave
+
+    def exit_initialization_mode(self) -> None:
+        self._running = self._build()
+
+    def do_step(self, current_time: float, step_size: float) -> bool:
+        if self._fault or self._slave is None:
+            self._log_fault()
+            return False
+        try:
+            for port in self._bounded:
+                if not port.bounds[0] <= self._cells[port.offset] <= port.bounds[1]:
+                    value, bounds = self._cells[port.offset], describe_bounds(port.bounds)
+                    raise ValueError(f"the input {port.name} is {value:g}, but must be {bounds}.")
+            self._slave.step(current_time, step_size)
+        except (Exception, SystemExit) as error:
+            self._fail(error)
+        return not self._fault
+
+    def terminate(self) -> None:
+        slave, self._slave, self._running = self._slave, None, False
+        try:
+            if slave is not None:
+                slave.terminate()
+        except Exception as error:
+            self._fail(error)
+
+    def get_real(self, references: Sequence[int]) -> list[Any]:
+        if self._running:
+            try:
+                return [self._cells[self._offsets[reference]] for reference in references]  # type: ignore[index]
+            except (IndexError, TypeError):
+                pass
+        return [self._get(reference) for reference in references]
+
+    def _get(self, reference: int) -> float:
+        if reference >= len(self._names):
+            self._fail(ValueError(f"there is no value reference {reference}."))
+            return math.nan
+        name = self._names[reference]
+        if name in self._recipe.settable and not (
+            self._running and self._offsets[reference] is not None
+        ):
+            return float(self._given.get(name, self._recipe.variables[name]))
+        if not self._build():
+            return math.nan
+        offset = self._offsets[reference]
+        return math.nan if offset is None else self._cells[offset]
+
+    def get_integer(self, references: Sequence[int]) -> list[int]:
+        return [int(value) if math.isfinite(value) else 0 for value in self.get_real(references)]
+
+    def get_boolean(self, references: Sequence[int]) -> list[bool]:
+        return [bool(value) for value in self.get_integer(references)]
+
+    def set_real(self, references: Sequence[int], values: Sequence[Any]) -> None:
+        for reference, value in zip(references, values, strict=True):
+            if reference >= len(self._names):
+                self._fail(ValueError(f"there is no value reference {reference}."))
+            elif self._running and (offset := self._offsets[reference]) in self._inputs:
+                self._cells[offset] = float(value)  # type: ignore[index, call-overload]
+            elif self._running or self._names[reference] not in self._recipe.settable:
+                self._fail(ValueError(f"{self._names[reference]} cannot be set now."))
+            else:
+                self._reconfigure(self._given | {self._names[reference]: value})
+
+    set_integer = set_boolean = set_real
+
+    def _reconfigure(self, given: dict[str, Any]) -> None:
+        if given != self._given:
+            self.terminate()
+            self._given, self._fault = given, ""
+
+    def _get_fmu_state(self) -> dict[str, Any]:
+        saved: dict[str, Any] = {"format": STATE_FORMAT, "given": dict(self._given)}
+        try:
+            if self._running and self._slave is not None:
+                saved |= {
+                    "memory": self._memory.tolist(),
+                    "model": state.encode(self._slave.get_state()),
+                }
+        except Exception as error:
+            self._fail(error)
+        return saved | {"fault": self._fault}
+
+    def _set_fmu_state(self, saved: dict[str, Any]) -> None:
+        try:
+            if saved.get("format") != STATE_FORMAT:
+                raise ValueError("this is not a state that this release can restore.")
+            self._reconfigure(dict(saved["given"]))
+            self._fault = ""
+            if "memory" not in saved:
+                self.terminate()
+            elif self._build() and self._slave is not None:
+                self._running = True
+                self._memory[:] = saved["memory"]
+                self._slave.set_state(state.decode(saved["model"]))
+            self._fault = self._fault or saved["fault"]
+        except Exception as error:
+            self._fail(error)
+
+    @staticmethod
+    def _fmu_state_from_bytes(stored: bytes) -> Any:
+        try:
+            return json.loads(stored)
+        except ValueError:
+            return {}

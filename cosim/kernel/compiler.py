@@ -1,0 +1,85 @@
+"""Compile a function of a view, and keep the machine code in the user's cache folder."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple, cast
+
+import numba
+import platformdirs
+from numba.extending import overload, overload_method
+
+from cosim.kernel import pointers
+from cosim.kernel.reach import Reach
+
+# Numba keeps cached code beside the source of a function. This stub puts it in our folder.
+_STUB = "def entry(block, table, t, dt):\n    function(make_view(block, table), t, dt)\n"
+_OWN_SOURCE = Path(pointers.__file__).read_bytes() + Path(__file__).read_bytes()
+
+
+class Compiled(NamedTuple):
+    call: Callable[[int, int, float, float], None]
+    address: int
+
+
+_compiled: dict[str, Compiled] = {}
+_registered: set[FunctionType] = set()
+
+
+def compile_function(
+    function: Callable[[Any, float, float], None],
+    members: tuple[pointers.Member, ...],
+    methods: Mapping[str, FunctionType],
+    check_bounds: bool = True,
+) -> Compiled:
+    """Compile `function(view, t, dt)`. An index out of bounds would write into another slave."""
+    reach = Reach(cast(FunctionType, function), methods)
+    recipe = repr((reach.digest, members, check_bounds, numba.__version__, sys.version))
+    identity = hashlib.sha256(recipe.encode() + _OWN_SOURCE).hexdigest()[:24]
+    if identity not in _compiled:
+        # With NumPy's error model a division by zero gives inf, which the master reports.
+        options = {"error_model": "numpy", "boundscheck": check_bounds}
+        inlined = {"jit_options": options | {"forceinline": True}, "strict": False}
+        for reached in set(reach.functions) - _registered:
+            overload(reached, **inlined)(_as_overload(reached))
+            _registered.add(reached)
+        for name, method in reach.methods.items():
+            overload_method(pointers.View, f"{name} of {identity}", **inlined)(_as_overload(method))
+        stub = ModuleType(f"_cosim_kernel_{identity}")
+        path = _write_stub(stub.__name__)
+        view = pointers.View(identity, members)
+        vars(stub).update(function=function, make_view=pointers.view_maker(view))
+        exec(compile(_STUB, path or "<kernel>", "exec"), vars(stub))
+        sys.modules[stub.__name__] = stub
+        dispatcher = numba.njit(pointers.ENTRY_SIGNATURE, cache=bool(path), **options)(stub.entry)
+        _compiled[identity] = Compiled(dispatcher, pointers.address_of(dispatcher))
+    return _compiled[identity]
+
+
+def _as_overload(function: FunctionType) -> Callable[..., FunctionType]:
+    """Numba wants a function of the argument types, with the same signature, that returns it."""
+    return functools.wraps(function)(lambda *arguments, **keywords: function)
+
+
+def _write_stub(name: str) -> Path | None:
+    """None if there is nowhere to write; the function is then compiled in every process."""
+    folder = Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("thermal-cosim"))
+    path = folder / f"{name}.py"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
+                file.write(_STUB)
+            # Numba checks the time stamp, which must not depend on who won a race to write.
+            os.utime(file.name, (1e9, 1e9))
+            os.replace(file.name, path)
+    except OSError:
+        return None
+    return path if os.access(folder, os.W_OK) else None

@@ -1,0 +1,108 @@
+"""A slave whose step function is compiled."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.model.component import Model, PythonComponent
+from cosim.model.instance import Instance
+from cosim.model.layout import fields
+from cosim.model.python_slave import PythonSlave
+from cosim.model.slave import Memory, NativeStep, Slave
+
+if TYPE_CHECKING:
+    from cosim.kernel.compiler import Compiled
+
+
+class KernelSlave(Slave):
+    """All of its state is in its block."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.description = instance.description
+        self.start_values = instance.layout.pack()
+
+    def initialise(self, memory: Memory) -> None:
+        from cosim.kernel.pointers import side_table
+
+        layout = self.instance.layout
+        self._memory = memory
+        self._arrays = [
+            np.ascontiguousarray(layout.value(field), dtype=float)
+            if field.read_only
+            else memory[layout.spans[field.name]]
+            for field in layout.fields
+            if field.dimensions
+        ]
+        self._table = side_table(self._arrays)
+        self._call, address = compile_model(type(self.instance.model))
+        self._addresses = memory.ctypes.data, self._table.ctypes.data
+        self.native = NativeStep(address, *self._addresses)
+
+    def step(self, t: float, dt: float) -> None:
+        self._call(*self._addresses, t, dt)
+
+    def get_state(self) -> None:
+        return None
+
+    def set_state(self, state: Any) -> None:
+        pass
+
+    def terminate(self) -> None:
+        pass
+
+
+def slave_of(instance: Instance) -> KernelSlave | PythonSlave:
+    is_python = isinstance(instance.model, PythonComponent)
+    return PythonSlave(instance) if is_python else KernelSlave(instance)
+
+
+@cache
+def compile_model(model: type[Model]) -> Compiled:
+    from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+    from cosim.kernel.compiler import compile_function
+    from cosim.kernel.pointers import Member
+
+    scalars = sum(not field.dimensions for field in fields(model))
+    members = tuple(
+        Member(
+            field.name,
+            np.dtype(field.kind).name,
+            field.dimensions,
+            index - scalars if field.dimensions else index,
+            field.read_only,
+        )
+        for index, field in enumerate(fields(model))
+    )
+    methods = dict(inspect.getmembers(model, inspect.isfunction))
+    try:
+        return compile_function(model.step, members, methods)
+    except (NumbaError, UnsupportedBytecodeError) as error:
+        raise InputError(
+            f"{model.__name__}.step cannot be compiled: {_cause(error)} Declare every attribute "
+            "that it uses, and keep to numbers, math and NumPy; or derive the class from "
+            "cosim.PythonComponent, whose step is plain Python."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    """The innermost cause and source line, out of Numba's many pages."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    text = re.sub(r"View\(\w+ ([\w.]*?)\.?\)", lambda view: f"self.{view[1]}".rstrip("."), text)
+    causes = [
+        line.strip()
+        for line in text.splitlines()
+        if re.search(
+            r"Unknown|Untyped|Cannot|cannot|[Uu]nsupported|No implementation|Invalid", line
+        )
+    ]
+    cause = causes[-1] if causes else text.strip().splitlines()[0]
+    place = re.search(r'File "([^"]+)", line (\d+)', text)
+    return cause.rstrip(".:") + (f" ({place[1]}, line {place[2]})." if place else ".")

@@ -1,0 +1,1 @@
+"""The master: it assembles a plant, orders its slaves and steps them."""

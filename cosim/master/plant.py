@@ -1,0 +1,115 @@
+"""A scenario, assembled: its slaves loaded, its graph checked and its order found."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+from cosim.errors import InputError, unknown
+from cosim.master.clock import read_clock
+from cosim.master.leaks import leak_warnings
+from cosim.master.loading import load_slave, seed_of, source_file
+from cosim.master.order import find_order
+from cosim.model import registry
+from cosim.model.component import RunContext
+from cosim.model.graph import End, connect
+from cosim.model.instance import SetupError
+from cosim.model.ports import Description, matching
+from cosim.model.scenario import Scenario
+from cosim.model.slave import Slave
+
+
+class Plant:
+    """Nothing is raised here: all mistakes are in `problems`, for the caller to add to."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.problems = problems = scenario.problems
+        self.clock = read_clock(scenario, problems)
+        self.seed = 0
+        self.slaves: dict[str, Slave] = {}
+        self.descriptions: dict[str, Description] = {}
+        self.periods: dict[str, int] = {}
+        if seed := scenario.simulation.get("seed"):
+            if type(seed.value) is not int or seed.value < 0:
+                problems.add(seed.place, f"expected a whole number from 0, not {seed.value!r}.")
+            else:
+                self.seed = seed.value
+        if not scenario.slaves and not problems.lines:
+            problems.add(scenario.place, "there is no slave. Add a table such as [slaves.tank].")
+        for name in sorted(scenario.slaves):
+            self._load(name)
+        self.links = connect(scenario, self.descriptions, problems)
+        self.order = find_order(self.descriptions, self.links)
+
+    def _load(self, name: str) -> None:
+        entry, clock = self.scenario.slaves[name], self.clock
+        with self.problems.at(entry.period.place if entry.period else ""):
+            self.periods[name] = clock.period(entry.period)
+        run = RunContext(clock.start, clock.seconds(clock.steps) or None, seed_of(name, self.seed))
+        try:
+            self.slaves[name] = load_slave(entry, run)
+            self.descriptions[name] = self.slaves[name].description
+        except InputError as error:
+            if isinstance(error, SetupError) and error.partial:
+                self.descriptions[name] = error.partial
+            for line in error.problems:
+                self.problems.add("", line)
+
+    @cached_property
+    def outputs(self) -> dict[str, End]:
+        return {
+            f"{slave}.{port.name}": End(slave, port)
+            for slave, description in self.descriptions.items()
+            for port in description.having("output")
+        }
+
+    @cached_property
+    def variables(self) -> dict[str, End]:
+        """Outputs and inputs."""
+        return self.outputs | {
+            f"{slave}.{port.name}": End(slave, port)
+            for slave, description in self.descriptions.items()
+            for port in description.having("input")
+        }
+
+    def select(self, patterns: str | list[str]) -> list[End]:
+        """The outputs that patterns match. An input is selected only by a pattern that no output fits."""
+        found: dict[str, End] = {}
+        for pattern in [patterns] if isinstance(patterns, str) else patterns:
+            names = matching(pattern, self.outputs) or matching(pattern, self.variables)
+            failed = self.scenario.slaves.keys() - self.descriptions.keys()
+            if not names and not matching(pattern.partition(".")[0], failed):
+                raise ValueError(unknown("variable", pattern, self.variables))
+            found |= {name: self.variables[name] for name in names}
+        return list(found.values())
+
+    def interval(self, slave: str) -> int:
+        """The ticks between a slave's exchanges with the others."""
+        return max(self.periods[slave], self.clock.step)
+
+    def notes(self) -> list[str]:
+        return [
+            f"{name}: {note}"
+            for name, description in self.descriptions.items()
+            for note in description.notes
+        ]
+
+    def warnings(self) -> list[str]:
+        intervals = {name: self.interval(name) for name in self.slaves}
+        return list(leak_warnings(self.descriptions, self.links, self.order, intervals))
+
+    def input_files(self) -> list[Path]:
+        files = list(self.scenario.files)
+        for name, description in self.descriptions.items():
+            entry = self.scenario.slaves[name]
+            if path := source_file(entry):
+                files += registry.source_files(path) if entry.kind == "python" else [path]
+            files += [value for value in description.parameters.values() if isinstance(value, Path)]
+        return list(dict.fromkeys(files))
+
+    def close(self) -> None:
+        with ExitStack() as stack:
+            for slave in self.slaves.values():
+                stack.callback(slave.terminate)

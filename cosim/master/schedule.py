@@ -1,0 +1,144 @@
+"""Lay a plant out in one array, and write the tables that the loop walks."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.master.order import is_stored
+from cosim.master.plant import Plant
+from cosim.model import units
+from cosim.model.graph import End, Link
+from cosim.model.slave import Memory, Slave
+from cosim.model.variables import UNBOUNDED
+
+
+@dataclass
+class Watch:
+    """The variables that the master follows at every step."""
+
+    integrals: list[End] = field(default_factory=list)
+    finals: list[End] = field(default_factory=list)
+    """Kept as of the last whole step, which a failed step would otherwise overwrite."""
+    extremes: list[End] = field(default_factory=list)
+    sampled: list[End] = field(default_factory=list)
+    sample_every: int = 1
+
+
+class Schedule:
+    def __init__(self, plant: Plant, slaves: Mapping[str, Slave], watch: Watch) -> None:
+        self.plant, self.slaves = plant, slaves
+        self.blocks: dict[str, slice] = {}
+        self._start: list[float] = []
+        for name in plant.order.slaves:
+            first = len(self._start)
+            self._start += slaves[name].start_values.tolist()
+            self.blocks[name] = slice(first, len(self._start))
+        self.links_into: dict[str, list[Link]] = {name: [] for name in slaves}
+        for link in plant.links:
+            self.links_into[link.target.slave].append(link)
+        self._lagged_outlets = set()
+        for link in plant.order.lagged:
+            if is_stored(link, plant.descriptions):
+                outlet = link.source
+                lag = End(
+                    outlet.slave, plant.descriptions[outlet.slave].ports[f"{outlet.stream}.lag"]
+                )
+                self._start[self.index(lag)] = plant.interval(outlet.slave) / units.TICKS_PER_SECOND
+                self._lagged_outlets.add((outlet.slave, outlet.stream))
+        self.guards = {name: self._guards(name) for name in plant.order.slaves}
+        self._means = {name: self._mean_rows(name) for name in plant.order.slaves}
+        self.integrals = {str(end): (self.index(end), self._slot(0.0)) for end in watch.integrals}
+        self.finals = {str(end): (self.index(end), self._slot(0.0)) for end in watch.finals}
+        self.extremes = {
+            str(end): (self.index(end), self._slot(np.inf), self._slot(-np.inf))
+            for end in watch.extremes
+        }
+        self.values: Memory = np.array(self._start)
+
+    def index(self, end: End) -> int:
+        return int(self.blocks[end.slave].start + end.port.offset)
+
+    def _slot(self, start: float) -> int:
+        self._start.append(start)
+        return len(self._start) - 1
+
+    def _guards(self, name: str) -> list[End]:
+        """What is checked after a slave's step: its outputs, and inputs that could break a bound."""
+        inputs = [
+            link.target
+            for link in self.links_into[name]
+            if link.target.port.bounds != UNBOUNDED
+            and (link.target.port.bounds, link.target.port.unit)
+            != (link.source.port.bounds, link.source.port.unit)
+        ]
+        return inputs + [End(name, port) for port in self.plant.descriptions[name].having("output")]
+
+    def _mean_rows(self, name: str) -> list[tuple[int, int, int]]:
+        if self.plant.periods[name] >= self.plant.clock.step:
+            return []
+        description = self.plant.descriptions[name]
+        pairs = [(port, port) for port in description.having("output") if _is_power(port.unit)]
+        for stream, (temperature, flow) in description.streams.items():
+            if flow.causality == "output" and (name, stream) not in self._lagged_outlets:
+                pairs += [(flow, flow), (temperature, flow)]
+        return [
+            (self.index(End(name, port)), self.index(End(name, weight)), self._slot(0.0))
+            for port, weight in pairs
+        ]
+
+    def tables(self) -> dict[str, Any]:
+        """The loop's tables. The slaves must be initialised, as their addresses go in."""
+        step = self.plant.clock.step
+        rows = [[0] * 9]
+        copies, conversions, factors = [], [], []
+        guards: list[End] = []
+        means: list[tuple[int, int, int]] = []
+        for name in self.plant.order.slaves:
+            for link in self.links_into[name]:
+                pair = self.index(link.source), self.index(link.target)
+                if link.conversion == units.Conversion():
+                    copies.append(pair)
+                else:
+                    conversions.append(pair)
+                    factors.append(link.conversion)
+            guards += self.guards[name]
+            means += self._means[name]
+            period = self.plant.periods[name]
+            timing = max(period // step, 1), max(step // period, 1)
+            ends = map(len, (copies, conversions, guards, means))
+            rows.append([*(self.slaves[name].native or (0, 0, 0)), *timing, *ends])
+        for index, *_, copy in (*means, *self.finals.values()):
+            self.values[copy] = self.values[index]
+        largest = sys.float_info.max
+        return {
+            "values": self.values,
+            "slaves": np.array(rows, np.int64),
+            "copies": _table(copies, 2),
+            "conversions": _table(conversions, 2),
+            "factors": _table(factors, 2, np.float64),
+            "guards": np.array([self.index(end) for end in guards], np.uint32),
+            "limits": _table([end.port.bounds for end in guards], 2, np.float64).clip(
+                -largest, largest
+            ),
+            "means": _table(means, 3),
+            "integrals": _table(list(self.integrals.values()), 2),
+            "finals": _table(list(self.finals.values()), 2),
+            "extremes": _table(list(self.extremes.values()), 3),
+        }
+
+
+def _table(rows: Sequence[Sequence[float]], columns: int, dtype: type = np.uint32) -> NDArray[Any]:
+    return np.array(rows, dtype).reshape(-1, columns)
+
+
+def _is_power(unit: str | None) -> bool:
+    try:
+        return unit is not None and units.in_base_units(unit)[0] == units.in_base_units("W")[0]
+    except ValueError:
+        return False

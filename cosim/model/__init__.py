@@ -1,0 +1,1 @@
+"""What a plant is made of: variables, units, slaves, scenario files and the port graph."""

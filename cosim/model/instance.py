@@ -1,0 +1,189 @@
+"""Make a model's instance from a user's settings."""
+
+from __future__ import annotations
+
+import copy
+import re
+import traceback
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError, Problems, explain, unknown
+from cosim.model import units
+from cosim.model.component import Model, RunContext, declarations
+from cosim.model.layout import Layout, resolved_unit
+from cosim.model.ports import Description, Port
+from cosim.model.settings import Setting, parameter_value, scalar
+from cosim.model.variables import (
+    File,
+    Inlet,
+    Input,
+    Outlet,
+    Output,
+    Parameter,
+    State,
+    Stream,
+    Table,
+)
+
+
+class Instance:
+    """A model that has its parameters, has run `initialise`, and knows its ports.
+
+    Raises InputError with every mistake in the settings.
+    """
+
+    def __init__(
+        self,
+        model: type[Model],
+        settings: Mapping[str, Setting],
+        run: RunContext,
+        place: str = "",
+        name: str = "",
+    ) -> None:
+        self.run = run
+        self.settings = settings
+        self._declared = declarations(model)
+        problems = Problems()
+        given: dict[str, Any] = {}
+        try:
+            self.model = model()
+            self._set_parameters(problems, place)
+            # Copied now, as `initialise` is free to change them.
+            parameters = {
+                key: copy.copy(getattr(self.model, key)) for key in self._parameter_names()
+            }
+            self._allocate()
+            self.layout = Layout(self.model)
+            given = self._set_inputs(problems, place)
+            if not problems.lines:
+                self.model.initialise(run)
+                self.layout = Layout(self.model)
+                self.layout.check()
+        except InputError as error:
+            for line in error.problems:
+                problems.add(place, line)
+        except Exception as error:
+            problems.add(place, explain(error) + where(error))
+        if not hasattr(self, "layout"):
+            problems.raise_any()
+        self.description = Description(
+            name or model.__name__,
+            self.layout.ports,
+            parameters | given,
+            frozenset(given),
+            run.notes,
+        )
+        if problems.lines:
+            sized_late = any(getattr(item, "size", 0) is ... for item in self._declared.values())
+            raise SetupError(problems.lines, None if sized_late else self.description)
+
+    def _set_parameters(self, problems: Problems, place: str) -> None:
+        # Texts come first, because one of them may be the unit of a number.
+        for name, declared in sorted(
+            self._declared.items(), key=lambda item: getattr(item[1], "kind", None) is not str
+        ):
+            if not isinstance(declared, Parameter | File):
+                continue
+            default = declared.default
+            setattr(self.model, name, default)
+            unit = ""
+            if isinstance(declared, Parameter):
+                unit = resolved_unit(self.model, declared.unit)
+                if declared.kind is tuple:
+                    setattr(self.model, name, np.array(default, dtype=float))
+                elif default is not None:
+                    setattr(self.model, name, declared.kind(default))
+            if setting := self.settings.get(name):
+                with problems.at(setting.place):
+                    value = parameter_value(declared, setting, unit)
+                    if name == "unit":
+                        units.in_base_units(value)
+                    setattr(self.model, name, value)
+            elif isinstance(declared, File) and declared.required:
+                problems.add(place, f'the parameter "{name}" is required.')
+
+    def _allocate(self) -> None:
+        for name, declared in self._declared.items():
+            value: Any
+            if isinstance(declared, Table):
+                value = np.zeros((0,) * declared.dimensions)
+            elif isinstance(declared, Inlet | Outlet):
+                value = Stream(self._filled(declared, 20.0), self._filled(declared, 0.0))
+            elif isinstance(declared, Input | Output | State):
+                value = self._filled(declared, declared.kind(declared.start or 0))
+            else:
+                continue
+            setattr(self.model, name, value)
+
+    def _filled(self, declared: Input | Output | State | Inlet | Outlet, start: float) -> Any:
+        size = declared.size
+        if size is None:
+            return start
+        if isinstance(size, str):
+            value = getattr(self.model, size)
+            size = len(value) if isinstance(value, np.ndarray) else int(value)
+        return np.full(0 if size is ... else size, float(start))
+
+    def _set_inputs(self, problems: Problems, place: str) -> dict[str, Any]:
+        ports = {
+            name: port
+            for name, port in self.layout.ports.items()
+            if port.causality != "output" and name not in self._parameter_names()
+        }
+        given = read_constants(ports, self.settings, self._parameter_names(), problems, place)
+        for name, value in given.items():
+            self.layout.write(name, value)
+        return given
+
+    def _parameter_names(self) -> list[str]:
+        return [key for key, item in self._declared.items() if isinstance(item, Parameter | File)]
+
+
+class SetupError(InputError):
+    """A slave's settings are wrong. `partial` describes its ports, if they are known anyway."""
+
+    def __init__(self, problems: list[str], partial: Description | None) -> None:
+        super().__init__(*problems)
+        self.partial = partial
+
+
+def read_constants(
+    ports: Mapping[str, Port],
+    settings: Mapping[str, Setting],
+    others: list[str],
+    problems: Problems,
+    place: str,
+) -> dict[str, Any]:
+    """The values that settings give to these ports. The names in `others` are read elsewhere."""
+    values = {}
+    for name, setting in settings.items():
+        if name in others:
+            continue
+        element = re.compile(re.escape(name) + r"\[\d+\]")
+        targets = [port for key, port in ports.items() if key == name or element.fullmatch(key)]
+        if not targets:
+            table = setting.place.removesuffix(f".{name}") or place
+            problems.add(table, unknown("parameter", name, [*ports, *others]))
+            continue
+        with problems.at(setting.place):
+            items = setting.value
+            if not isinstance(items, list | tuple | np.ndarray) or name in ports:
+                items = [items] * len(targets)
+            if len(items) != len(targets):
+                raise ValueError(f"expected {len(targets)} values, not {len(items)}.")
+            for port, item in zip(targets, items, strict=True):
+                values[port.name] = port.kind(0)  # A refused value is not also an open input.
+                values[port.name] = scalar(item, port.kind, port.unit, port.bounds)
+    return values
+
+
+def where(error: BaseException) -> str:
+    """The line of a model at which an unplanned exception arose."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.name in ("initialise", "step", "<module>")]
+    if type(error) is ValueError or not own:
+        return ""
+    return f" ({own[-1].filename}, line {own[-1].lineno})"

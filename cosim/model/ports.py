@@ -1,0 +1,83 @@
+"""A slave as the master sees it: scalar ports, some of them grouped into arrays and streams."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from cosim.model.variables import UNBOUNDED, Bounds
+
+Causality = Literal["parameter", "input", "output"]
+STREAM_FIELDS = ("temperature", "mass_flow")
+KIND_NAMES: dict[type, str] = {float: "real", int: "integer", bool: "boolean"}
+
+
+@dataclass(frozen=True)
+class Port:
+    """One scalar variable. Its value is element `offset` of the slave's memory."""
+
+    name: str
+    causality: Causality
+    offset: int
+    kind: type = float
+    unit: str | None = "1"
+    description: str = ""
+    bounds: Bounds = UNBOUNDED
+    required: bool = False
+    depends_on: tuple[str, ...] | None = None
+    """The input ports that an output follows without delay. None stands for all."""
+    alert: str = ""
+
+
+@dataclass
+class Description:
+    """A slave's ports, and what it was set up with."""
+
+    model: str
+    ports: dict[str, Port]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """The resolved value of every parameter, in its declared unit."""
+    given: frozenset[str] = frozenset()
+    """The inputs that were given a constant."""
+    notes: list[str] = field(default_factory=list)
+
+    def having(self, causality: Causality) -> list[Port]:
+        return [port for port in self.ports.values() if port.causality == causality]
+
+    @cached_property
+    def streams(self) -> dict[str, list[Port]]:
+        """Every pair of `x.temperature` and `x.mass_flow` with one direction."""
+        found = {}
+        for name, flow in self.ports.items():
+            stream, _, last = name.rpartition(".")
+            temperature = self.ports.get(f"{stream}.temperature")
+            if last == "mass_flow" and temperature and temperature.causality == flow.causality:
+                found[stream] = [temperature, flow]
+        return found
+
+    @cached_property
+    def groups(self) -> dict[str, list[Port]]:
+        """Every name that a connection may use, with the ports that it stands for."""
+        groups = {name: [port] for name, port in self.ports.items()} | self.streams
+        arrays: dict[str, list[Port]] = {}
+        for name, ports in groups.items():
+            if element := re.fullmatch(r"(.+)\[\d+\]", name):
+                arrays.setdefault(element[1], []).extend(ports)
+        return arrays | groups
+
+    def stream_of(self, port: Port) -> str | None:
+        stream, _, last = port.name.rpartition(".")
+        return stream if stream in self.streams and last in STREAM_FIELDS else None
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that a pattern selects: itself, or its elements and fields.
+
+    `*` and `?` are wild. Brackets are not, because they index arrays.
+    """
+    wild = re.escape(re.sub(r"\*+", "*", pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+    expression = re.compile(wild + r"(?:[.\[].*)?")
+    return [name for name in names if expression.fullmatch(name)]

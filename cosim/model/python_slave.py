@@ -1,0 +1,58 @@
+"""A slave that is stepped by the interpreter."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from cosim.model.component import PythonComponent
+from cosim.model.instance import Instance
+from cosim.model.slave import Memory, Slave
+from cosim.model.variables import Input, Output
+
+
+class PythonSlave(Slave):
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.description = instance.description
+        self.start_values = instance.layout.pack()
+        self._model = cast(PythonComponent, instance.model)
+        self._terminated = False
+        layout = instance.layout
+        self._inputs, self._outputs = (
+            [
+                (field, layout.spans[field.name])
+                for field in layout.fields
+                if isinstance(field.declared, direction)
+            ]
+            for direction in (Input, Output)
+        )
+
+    def initialise(self, memory: Memory) -> None:
+        self._memory = memory
+        for port in self.description.having("parameter"):
+            if port.name.endswith(".lag"):
+                self.instance.layout.write(port.name, memory[port.offset])
+
+    def step(self, t: float, dt: float) -> None:
+        model, memory = self._model, self._memory
+        for field, span in self._inputs:
+            value = memory[span].copy() if field.dimensions else field.kind(memory[span.start])
+            setattr(*field.owner(model), value)
+        model.step(t, dt)
+        for field, span in self._outputs:
+            value = getattr(*field.owner(model))
+            try:
+                memory[span] = value if field.dimensions else field.kind(value)
+            except (TypeError, ValueError, OverflowError):
+                raise ValueError(f"{value!r} does not fit the output {field.name}.") from None
+
+    def get_state(self) -> Any:
+        return self._model.get_state()
+
+    def set_state(self, state: Any) -> None:
+        self._model.set_state(state)
+
+    def terminate(self) -> None:
+        if not self._terminated:
+            self._terminated = True
+            self._model.terminate()

@@ -1,0 +1,173 @@
+"""A scenario: its files merged, base first, with the caller's overrides on top."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, Problems, unknown
+from cosim.model import registry
+from cosim.model.ports import matching
+from cosim.model.schema import Document, SlaveSection, read_document
+from cosim.model.settings import Setting
+
+CONTROLLER = "controller"
+"""The slave that `--controller` replaces, and that `[observations]` are offered to."""
+
+
+@dataclass
+class SlaveEntry:
+    kind: str
+    """`type`, `fmu` or `python`."""
+    source: Setting
+    place: str
+    parameters: dict[str, Setting] = field(default_factory=dict)
+    period: Setting | None = None
+    group: str = ""
+
+
+@dataclass
+class Scenario:
+    name: str
+    place: str
+    title: str = ""
+    description: str = ""
+    files: list[Path] = field(default_factory=list)
+    simulation: dict[str, Setting] = field(default_factory=dict)
+    slaves: dict[str, SlaveEntry] = field(default_factory=dict)
+    connections: dict[str, Setting] = field(default_factory=dict)
+    observations: dict[str, Setting] = field(default_factory=dict)
+    record: dict[str, Setting] = field(default_factory=dict)
+    kpis: dict[str, Setting] = field(default_factory=dict)
+    balance: dict[tuple[str, str], Setting] = field(default_factory=dict)
+    report: dict[str, Setting] = field(default_factory=dict)
+    problems: Problems = field(default_factory=Problems)
+    """Mistakes so far. They are raised with those that assembling the plant finds."""
+
+
+def locate(source: str | Path, folder: Path | None = None) -> Path:
+    """The file of a shipped name or a path. A folder stands for its `plant.toml`."""
+    if isinstance(source, str) and source in registry.scenario_names():
+        return registry.shipped_scenario(source)
+    path = (folder or Path()) / Path(source).expanduser()
+    if path.is_dir():
+        path /= "plant.toml"
+    if path.is_file():
+        return path
+    if re.fullmatch(r"\w+", str(source)):
+        raise InputError(
+            unknown("shipped scenario or file", str(source), registry.scenario_names())
+        )
+    raise InputError(f"the scenario file {path} does not exist.")
+
+
+def read_scenario(source: str | Path) -> Scenario:
+    path = locate(source)
+    name = path.resolve().parent.name if path.name == "plant.toml" else path.stem
+    scenario = Scenario(name, _shown(path))
+    layers: list[tuple[Path, Document]] = []
+    while True:
+        document = read_document(path, _shown(path), scenario.problems)
+        layers.append((path, document))
+        if document.extends is None:
+            break
+        place = f"{_shown(path)}, extends"
+        try:
+            path = locate(document.extends, path.parent)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        if any(path.samefile(earlier) for earlier, _ in layers):
+            cycle = " → ".join([*(_shown(earlier) for earlier, _ in layers), _shown(path)])
+            raise InputError(f"{place}: these files extend each other: {cycle}.")
+    for path, document in reversed(layers):
+        _merge(scenario, document, path)
+    return scenario
+
+
+def _shown(path: Path) -> str:
+    for name in registry.scenario_names():
+        if path == registry.shipped_scenario(name):
+            return f"{name}/{path.name}"
+    return str(path)
+
+
+def _merge(scenario: Scenario, document: Document, path: Path) -> None:
+    def setting(value: Any, key: str) -> Setting:
+        return Setting(value, f"{_shown(path)}, {key}", path.resolve().parent)
+
+    scenario.files.append(path.resolve())
+    scenario.title = document.title or scenario.title
+    scenario.description = document.description or scenario.description
+    for section in ("simulation", "record", "report"):
+        for key, value in getattr(document, section).model_dump(exclude_none=True).items():
+            getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
+    for name in document.remove:
+        if not _remove(scenario, name):
+            known = [*scenario.slaves, *scenario.kpis]
+            scenario.problems.add(
+                setting(name, "remove").place, unknown("slave or KPI", name, known)
+            )
+    for name, slave in document.slaves.items():
+        _merge_slave(scenario, name, setting(slave, f"slaves.{name}"))
+    connections = dict(_flattened(document.connections))
+    for target in connections:
+        for earlier in list(scenario.connections):
+            if matching(target, [earlier]):
+                del scenario.connections[earlier]
+    for target, value in connections.items():
+        scenario.connections[target] = setting(value, f'connections."{target}"')
+    for key, value in document.observations.items():
+        scenario.observations[key] = setting(value, f"observations.{key}")
+    for key, kpi in document.kpis.items():
+        scenario.kpis[key] = setting(kpi, f"kpis.{key}")
+    for role, terms in document.balance.model_dump().items():
+        for label, patterns in terms.items():
+            scenario.balance[role, label] = setting(patterns, f'balance.{role}."{label}"')
+
+
+def _remove(scenario: Scenario, name: str) -> bool:
+    if name not in scenario.slaves:
+        return scenario.kpis.pop(name, None) is not None
+    del scenario.slaves[name]
+    for target, source in list(scenario.connections.items()):
+        if name in (target.partition(".")[0], str(source.value).partition(".")[0]):
+            del scenario.connections[target]
+    return True
+
+
+def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
+    section: SlaveSection = given.value
+    earlier = scenario.slaves.get(name)
+    kinds = [kind for kind in ("type", "fmu", "python") if getattr(section, kind) is not None]
+    if not name or re.search(r"[.*?\[\]]|[^\S ]", name):
+        scenario.problems.add(given.place, "a slave's name cannot be empty or hold . * ? [ ].")
+        return
+    if len(kinds) == 1:
+        source = Setting(getattr(section, kinds[0]), f"{given.place}.{kinds[0]}", given.folder)
+        entry = SlaveEntry(kinds[0], source, given.place, group=earlier.group if earlier else "")
+    elif earlier and not kinds:
+        entry = earlier
+    else:
+        cause = "give exactly one of `type`, `fmu` and `python`."
+        if not kinds and len(scenario.files) > 1:
+            cause += f" The base has {unknown('slave', name, scenario.slaves)}"
+        scenario.problems.add(given.place, cause)
+        return
+    for key, value in _flattened(section.parameters):
+        entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
+    if section.period is not None:
+        entry.period = replace(given, value=section.period, place=f"{given.place}.period")
+    entry.group = section.group or entry.group
+    scenario.slaves[name] = entry
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `a.b = 1` as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

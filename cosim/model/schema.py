@@ -1,0 +1,141 @@
+"""The shape of one scenario file."""
+
+from __future__ import annotations
+
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from cosim.errors import InputError, Problems, unknown
+from cosim.model.text import read_text
+
+FORMAT = 1
+Patterns = str | list[str]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class SimulationSection(_Section):
+    start: Any = None
+    duration: Any = None
+    step: Any = None
+    seed: Any = None
+
+
+class SlaveSection(_Section):
+    type: str | None = None
+    fmu: str | None = None
+    python: str | None = None
+    parameters: dict[str, Any] = {}
+    period: Any = None
+    group: str | None = None
+
+
+class RecordSection(_Section):
+    variables: Patterns | None = None
+    every: Any = None
+
+
+class KpiSection(_Section):
+    integral: Patterns | None = None
+    mean: Patterns | None = None
+    final: Patterns | None = None
+    minimum: Patterns | None = None
+    maximum: Patterns | None = None
+    unit: str | None = None
+    label: str | None = None
+
+
+class BalanceSection(_Section):
+    heat_in: dict[str, Patterns] = {}
+    heat_out: dict[str, Patterns] = {}
+    losses: dict[str, Patterns] = {}
+    stored: dict[str, Patterns] = {}
+
+
+class ReportSection(_Section):
+    energy_bars: list[str] | None = None
+    energy_lines: list[str] | None = None
+    temperatures: dict[str, str] | None = None
+    stratification: dict[str, str] | None = None
+
+
+class Document(_Section):
+    format: int
+    extends: str | None = None
+    title: str | None = None
+    description: str | None = None
+    remove: list[str] = []
+    simulation: SimulationSection = Field(default_factory=SimulationSection)
+    slaves: dict[str, SlaveSection] = {}
+    connections: dict[str, Any] = {}
+    observations: dict[str, str] = {}
+    record: RecordSection = Field(default_factory=RecordSection)
+    kpis: dict[str, KpiSection] = {}
+    balance: BalanceSection = Field(default_factory=BalanceSection)
+    report: ReportSection = Field(default_factory=ReportSection)
+
+
+def read_document(path: Path, shown: str, problems: Problems) -> Document:
+    """Read a file. An unknown key goes to `problems`; anything worse raises InputError."""
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{shown}: this is not valid TOML: {error}.") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if "format" not in data:
+        raise InputError(f"{shown}: the line `format = {FORMAT}` is missing from the top.")
+    if data["format"] != FORMAT:
+        raise InputError(
+            f"{shown}, format: this release reads format {FORMAT}, not {data['format']!r}."
+        )
+    try:
+        return Document.model_validate(data)
+    except ValidationError as error:
+        details = error.errors()
+    for detail in details:
+        keys, section = _locate(detail["loc"])
+        if detail["type"] == "extra_forbidden":
+            *keys, key = keys
+            cause = unknown("key", key, section.model_fields)
+            if section is SlaveSection:
+                cause += " A model's values go inside `parameters = { ... }`."
+            table = data
+            for outer in keys:
+                table = table[outer]
+            del table[key]
+        elif section in (KpiSection, BalanceSection, RecordSection) and len(detail["loc"]) > len(
+            keys
+        ):
+            cause = "expected a text or a list of texts."
+        else:
+            expected = detail["type"].removesuffix("_type")
+            words = {"dict": "a table", "model": "a table", "string": "a text", "list": "a list"}
+            cause = f"expected {words.get(expected, 'a whole number')}, not {detail['input']!r}."
+        problems.add(", ".join(filter(None, [shown, ".".join(keys)])), cause)
+    if any(detail["type"] != "extra_forbidden" for detail in details):
+        problems.raise_any()
+    return Document.model_validate(data)
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel]]:
+    """The file's keys in a Pydantic location, and the section that the last of them lies in."""
+    keys: list[str] = []
+    section: type[BaseModel] = Document
+    current: Any = Document
+    for key in map(str, location):
+        if typing.get_origin(current) is dict:
+            current = typing.get_args(current)[1]
+        elif isinstance(current, type) and issubclass(current, BaseModel):
+            section = current
+            current = section.model_fields[key].annotation if key in section.model_fields else None
+        else:
+            break
+        keys.append(key)
+    return keys, section

@@ -1,0 +1,83 @@
+"""Values that a user gave, each with the place it came from, and how they are checked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import unknown
+from cosim.model import units
+from cosim.model.variables import ABOVE_ABSOLUTE_ZERO, POSITIVE, UNBOUNDED, Bounds, File, Parameter
+
+
+@dataclass(frozen=True)
+class Setting:
+    value: Any
+    place: str
+    """The file and key, for messages."""
+    folder: Path = field(default_factory=Path.cwd)
+    """What a relative path starts from."""
+
+    def path(self) -> Path:
+        """The existing file that the value names."""
+        if not isinstance(self.value, str | Path):
+            raise ValueError(f"expected the path of a file, not {self.value!r}.")
+        path = self.folder / Path(self.value).expanduser()
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder, not a file.")
+        if not path.is_file():
+            raise ValueError(f"the file {path} does not exist.")
+        return path.resolve()
+
+
+def limits(bounds: Bounds, unit: str | None) -> Bounds:
+    """The declared bounds, or those that the unit implies."""
+    return ABOVE_ABSOLUTE_ZERO if unit == "degC" and bounds == UNBOUNDED else bounds
+
+
+def describe_bounds(bounds: Bounds) -> str:
+    low, high = bounds
+    lower = "above 0" if low == POSITIVE[0] else f"at least {low:g}"
+    parts = [lower] * math.isfinite(low) + [f"at most {high:g}"] * math.isfinite(high)
+    return " and ".join(parts)
+
+
+def scalar(value: object, kind: type, unit: str | None, bounds: Bounds) -> Any:
+    """Read a real, integer or boolean in its declared unit, and check its bounds."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if kind is bool:
+        if value not in (True, False):
+            raise ValueError(f"expected true or false, not {value!r}.")
+        return bool(value)
+    number = units.number(int(value) if isinstance(value, bool) and unit == "1" else value, unit)
+    if kind is int and not number.is_integer():
+        raise ValueError(f"expected a whole number, not {value!r}.")
+    low, high = bounds = limits(bounds, unit)
+    if not low <= number <= high:
+        suffix = "" if unit in (None, "1") else f" {unit}"
+        raise ValueError(
+            f"{number:g}{suffix} is out of bounds: it must be {describe_bounds(bounds)}{suffix}."
+        )
+    return kind(number)
+
+
+def parameter_value(declared: Parameter | File, setting: Setting, unit: str) -> Any:
+    """Read one parameter, whatever its form."""
+    value = setting.value
+    if isinstance(declared, File):
+        return setting.path()
+    if declared.kind is str:
+        if not isinstance(value, str):
+            raise ValueError(f"expected a text, not {value!r}.")
+        if declared.choices and value not in declared.choices:
+            raise ValueError(unknown("choice", value, declared.choices))
+        return value
+    if declared.kind is tuple:
+        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        return np.array([scalar(item, float, unit, declared.bounds) for item in items])
+    return scalar(value, declared.kind, unit, declared.bounds)

@@ -1,0 +1,154 @@
+"""Units, in FMI's spelling (`J/(kg.K)`, `m3`). Pint works here, at load time, never in the loop."""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+TICKS_PER_SECOND = 1_000_000
+DIFFERENCE = "deltaK"
+"""A temperature difference. It converts to K, but never to degC, which has an offset."""
+
+_SYNONYMS = {
+    "": "1",
+    "-": "1",
+    "C": "degC",
+    "°C": "degC",
+    "ºC": "degC",
+    "F": "degF",
+    "°F": "degF",
+    "°": "deg",
+}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_POWER = re.compile(r"(?<=[^\W\d_]|\))(?:\^|\*\*)?(-?\d)(?!\d)")
+_FACTORS = re.compile(r"(?:[^\W\d]|[%/() .·*]|(?<![\w.])1(?![\w.]))+")
+_BASE_UNITS = {
+    "kilogram": "kg",
+    "meter": "m",
+    "second": "s",
+    "ampere": "A",
+    "kelvin": "K",
+    "mole": "mol",
+    "candela": "cd",
+    "radian": "rad",
+}
+
+
+class Conversion(NamedTuple):
+    """new = old · scale + offset"""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, value: float) -> float:
+        return value * self.scale + self.offset
+
+
+class MismatchError(ValueError):
+    """Two units measure different things."""
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    registry.define(f"{DIFFERENCE} = kelvin")
+    return registry
+
+
+def spelling(unit: str) -> str:
+    """The usual spelling of a unit that people write in several ways."""
+    return _SYNONYMS.get(unit.strip(), unit.strip())
+
+
+@cache
+def _parse(unit: str) -> Any:
+    text = spelling(unit).replace("²", "2").replace("³", "3").replace("°", "deg")
+    # Pint evaluates arithmetic, so only names and one-digit powers may reach it.
+    bare = _POWER.sub("", text)
+    if len(text) < 80 and _FACTORS.fullmatch(bare) and "**" not in bare:
+        try:
+            return _registry().parse_units(re.sub("[.·]", "*", _POWER.sub(r"**\1", text)))
+        except Exception:  # Pint's parser raises many unrelated types.
+            pass
+    raise ValueError(f'"{unit}" is not a known unit. Write units like kg/h, m3, degC or W/(m2.K).')
+
+
+@cache
+def in_base_units(unit: str) -> tuple[dict[str, int], Conversion]:
+    """A unit's SI exponents, and the conversion to them. An angle counts as a dimension."""
+    quantity = _registry().Quantity
+    zero, one = (quantity(value, _parse(unit)).to_base_units() for value in (0.0, 1.0))
+    exponents = {_BASE_UNITS.get(name, name): int(power) for name, power in one.unit_items()}
+    scale = float(one.magnitude - zero.magnitude)
+    # Pint's arithmetic leaves noise in the last digits: a litre is 0.0010000000000000002 m3.
+    tidy = float(f"{scale:.10g}")
+    if math.isclose(scale, tidy, rel_tol=1e-14):
+        scale = tidy
+    return exponents, Conversion(scale, float(zero.magnitude))
+
+
+def conversion(source: str | None, target: str | None) -> Conversion:
+    """How to convert between two units. None is an unstated unit, which fits any other."""
+    if source is None or target is None or source == target:
+        return Conversion()
+    source_exponents, old = in_base_units(source)
+    target_exponents, new = in_base_units(target)
+    mixes_difference = DIFFERENCE in (source, target) and (old.offset or new.offset)
+    if source_exponents != target_exponents or mixes_difference:
+        raise MismatchError(f"{label(source)} does not convert to {label(target)}.")
+    return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
+
+
+def label(unit: str | None) -> str:
+    """A unit as messages name it."""
+    return {None: "no stated unit", "1": "a plain number", DIFFERENCE: "K (a difference)"}.get(
+        unit, str(unit)
+    )
+
+
+def number(value: object, unit: str | None) -> float:
+    """Read `4.5` or `"300 L"` as a number in this unit."""
+    match = _QUANTITY.fullmatch(value) if isinstance(value, str) and len(value) < 200 else None
+    if match and not re.match(r",\d", match[2]):
+        result = float(match[1])
+        if match[2] and unit is None:
+            raise ValueError(f'this variable states no unit, so "{value}" cannot be converted.')
+        if match[2]:
+            try:
+                result = conversion(spelling(match[2]), unit)(result)
+            except MismatchError:
+                raise ValueError(f'"{value}" does not convert to {label(unit)}.') from None
+    elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+        result = float(value)
+    else:
+        example = "1.5" if unit in (None, "1") else f'1.5 or "1.5 {unit}"'
+        raise ValueError(f"expected a finite number such as {example}, not {value!r}.")
+    if not math.isfinite(result):
+        raise ValueError(f"{value!r} is not a finite number.")
+    return result
+
+
+def ticks(value: object) -> int:
+    """Read a positive time span as whole microseconds. A year is 365 days."""
+    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    if match and match[2] in ("a", "yr", "year", "years"):
+        value = float(match[1]) * 365 * 86400
+    exact = number(value, "s") * TICKS_PER_SECOND
+    if not 1 <= exact <= 1000 * 366 * 86400 * TICKS_PER_SECOND:
+        raise ValueError(f"a time span must lie between 1 µs and 1,000 years, not {value!r}.")
+    if abs(exact - round(exact)) > 1e-3 + 1e-14 * exact:
+        raise ValueError(f"{value!r} is not a whole number of microseconds.")
+    return round(exact)
+
+
+def span(count: int) -> str:
+    """A number of ticks in words, such as `60 s` or `2 h`."""
+    seconds = count / TICKS_PER_SECOND
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds > 60 and seconds % size == 0:
+            return f"{seconds // size:.0f} {unit}"
+    return f"{seconds:.12g} s"

@@ -1,0 +1,1 @@
+"""What a run leaves behind: KPIs, recorded variables and the report."""

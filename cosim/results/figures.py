@@ -1,0 +1,35 @@
+"""Numbers in words, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import re
+
+
+def number(value: float) -> str:
+    size = abs(value)
+    if size >= 1000 or value == round(value):
+        return f"{value + 0.0:,.0f}" if size < 1e15 else f"{value:.3e}"
+    return f"{value:.1e}" if size < 0.001 else f"{value:#.4g}".rstrip(".")
+
+
+def unit(name: str | None) -> str:
+    if name in (None, "1"):
+        return ""
+    text = str(name).replace("degC", "°C").replace("deltaK", "K").replace("deg", "°")
+    return re.sub(r"(?<=[a-zA-Z])([23])", lambda power: "²³"[int(power[1]) - 2], text).replace(
+        ".", "·"
+    )
+
+
+def change(value: float, base: float) -> str:
+    """Empty where a percentage would say nothing."""
+    if abs(base) < 1e-9:
+        return ""
+    percent = (value - base) / abs(base) * 100
+    return (
+        "same"
+        if value == base
+        else f"{percent:+.1f}%"
+        if abs(percent) >= 0.05
+        else f"{percent:+.0e}%"
+    )

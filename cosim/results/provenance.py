@@ -1,0 +1,48 @@
+"""What went into a run: enough to tell two runs apart, and to repeat one."""
+
+from __future__ import annotations
+
+import hashlib
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.master.plant import Plant
+from cosim.model import units
+
+
+def provenance(plant: Plant, engine: str) -> dict[str, Any]:
+    clock = plant.clock
+    return {
+        "version": metadata.version("thermal-cosim"),
+        "seed": plant.seed,
+        "engine": engine,
+        "start": clock.start.isoformat(),
+        "duration_s": clock.seconds(clock.steps),
+        "step_s": clock.seconds(1),
+        "models": {name: description.model for name, description in plant.descriptions.items()},
+        "periods_s": {
+            name: period / units.TICKS_PER_SECOND
+            for name, period in plant.periods.items()
+            if period != clock.step
+        },
+        "parameters": {
+            name: {key: _plain(value) for key, value in description.parameters.items()}
+            for name, description in plant.descriptions.items()
+        },
+        "connections": {str(link.target): str(link.source) for link in plant.links},
+        "input_files": {str(path): _sha256(path) for path in plant.input_files()},
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,89 @@
+"""A finished run, and the folder that holds it."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+SUMMARY, REPORT, PARQUET, CSV = "summary.json", "report.html", "results.parquet", "results.csv"
+
+
+class Result:
+    """The outcome of a run or a comparison.
+
+    `summary` is the content of `summary.json`. `folder` is None if no files were written.
+    """
+
+    def __init__(self, summary: dict[str, Any], folder: Path | None, recorded: Any = None) -> None:
+        self.summary, self.folder = summary, folder
+        self._recorded = recorded
+
+    @classmethod
+    def open(cls, folder: str | Path) -> Result:
+        """Read what an earlier command wrote to this folder."""
+        path = Path(folder) / SUMMARY
+        try:
+            summary = json.loads(path.read_text(encoding="utf-8-sig"))
+            version, _ = summary["format"], summary["kpis"].items()
+        except OSError as error:
+            raise InputError(
+                f"{path} cannot be read: {error.strerror}. Name a run's --out folder."
+            ) from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{path} is not the summary of a run.") from None
+        if version != FORMAT:
+            raise InputError(
+                f"{path} has format {version!r}, but this release reads format {FORMAT}."
+            )
+        return cls(summary, Path(folder))
+
+    @property
+    def kpis(self) -> dict[str, float]:
+        return dict(self.summary["kpis"])
+
+    def frame(self) -> pd.DataFrame:
+        """The recorded variables. `attrs["units"]` maps each column to its unit."""
+        import pyarrow.parquet as parquet
+
+        source = self._recorded if self.folder is None else self.folder / PARQUET
+        if source is None or (isinstance(source, Path) and not source.is_file()):
+            raise InputError("this result has no recorded variables.")
+        table = parquet.read_table(source)
+        frame = table.to_pandas()
+        frame.attrs["units"] = json.loads(table.schema.metadata[b"units"])
+        return frame
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Raise ValueError unless results can go there without loss."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise ValueError(f"{existing} is a file, not a folder.")
+    if not os.access(existing, os.W_OK):
+        raise ValueError(f"{existing} cannot be written to.")
+    if not overwrite and any((folder / name).exists() for name in (SUMMARY, REPORT, PARQUET, CSV)):
+        raise ValueError(
+            f"{folder} already holds results. Name another folder, or add --overwrite."
+        )
+
+
+def clear_folder(folder: Path) -> None:
+    """Make the folder. Files of an earlier run go, so that none is taken for this run's."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in (SUMMARY, REPORT, PARQUET, CSV):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None
+
+
+def write_summary(summary: dict[str, Any], folder: Path) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=1, ensure_ascii=False) + "\n", "utf-8")

@@ -1,0 +1,1 @@
+"""Physical components and signal sources, one file a model."""

@@ -1,0 +1,35 @@
+from __future__ import annotations
+
+from cosim import NOT_NEGATIVE, Component, Inlet, Input, Outlet, Parameter
+
+
+class Diverter(Component):
+    """Splits a stream in given proportions. Stands in for TRNSYS Types 11f and 647.
+
+        ṁi = ṁ·share[i] / Σ share
+
+    The shares are equal unless they are given as constants, or connected to a controller.
+
+    Limits: a flow that meets only shares of zero stops the run.
+    """
+
+    outlets = Parameter(2, kind=int, bounds=(1, 1000))
+    inlet = Inlet()
+    share = Input("1", "Relative to the other shares", start=1, bounds=NOT_NEGATIVE, size="outlets")
+    outlet = Outlet(
+        size="outlets",
+        temperature_depends_on=("inlet.temperature",),
+        flow_depends_on=("inlet.mass_flow", "share"),
+    )
+
+    def step(self, t: float, dt: float) -> None:
+        total = 0.0
+        for share in self.share:
+            total += share
+        if total == 0 and self.inlet.mass_flow > 0:
+            raise ValueError("every share is 0, so the flow has no way out")
+        for index in range(len(self.share)):
+            self.outlet.temperature[index] = self.inlet.temperature
+            self.outlet.mass_flow[index] = (
+                self.inlet.mass_flow * (self.share[index] / total) if total else 0.0
+            )

@@ -1,0 +1,72 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+from cosim import (
+    POSITIVE,
+    Component,
+    File,
+    Inlet,
+    Input,
+    Outlet,
+    Output,
+    Parameter,
+    RunContext,
+    Table,
+)
+from cosim.data.maps import read_map
+from fmus.numerics.interpolation import bilinear, is_outside, locate
+
+
+class HeatPump(Component):
+    """An air-to-water heat pump from a performance map. Stands in for TRNSYS Type 941 in heating.
+
+        Q = rated_capacity·fQ(Twater,in, Tair),  P = rated_power·fP(Twater,in, Tair)
+
+    The map is interpolated linearly, and its power includes the fan. The file lists the entering
+    water temperatures, the air temperatures, and then fQ and fP for each pair with the air running
+    fastest. The default is the 20 kW unit in Riebel (2022), tables 44 and 45.
+
+    It runs at full load, for the share `control` of the step. It stops without flow, and runs for
+    less of the step if the water would pass `max_outlet_temperature`.
+
+    Limits: outside the map the edge value holds, and the report counts those hours. There is no
+    defrost, no humidity and no loss at starts.
+    """
+
+    rated_capacity = Parameter(20_000, "W", "Heat", bounds=POSITIVE)
+    rated_power = Parameter(5_000, "W", "Electric", bounds=POSITIVE)
+    map_file = File("fQ and fP", default=Path(__file__).parent / "maps" / "heat-pump.dat")
+    max_outlet_temperature = Parameter(95, "degC")
+    specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
+    control = Input("1", "0 is off, 1 is on", start=1, bounds=(0, 1))
+    air_temperature = Input("degC")
+    inlet = Inlet()
+    outlet = Outlet(flow_depends_on=("inlet.mass_flow",))
+    heat_rate = Output("W", "Into the water")
+    power = Output("W", "Electric")
+    air_heat_rate = Output("W", "Taken from the air")
+    outside_map = Output(kind=bool, alert="ran outside its performance map")
+
+    water_axis, air_axis, capacities, powers = Table(), Table(), Table(2), Table(2)
+
+    def initialise(self, run: RunContext) -> None:
+        self.water_axis, self.air_axis, values = read_map(self.map_file, 2)
+        self.capacities, self.powers = values[..., 0], values[..., 1]
+
+    def step(self, t: float, dt: float) -> None:
+        water, air = self.inlet.temperature, self.air_temperature
+        stream = self.inlet.mass_flow * self.specific_heat
+        room = stream * (self.max_outlet_temperature - water)
+        self.outlet.temperature, self.outlet.mass_flow = water, self.inlet.mass_flow
+        self.heat_rate = self.power = 0.0
+        self.outside_map = False
+        if self.control > 0 and room > 0:
+            row, column = locate(self.water_axis, water), locate(self.air_axis, air)
+            capacity = self.rated_capacity * bilinear(self.capacities, row, column)
+            running = self.control if self.control * capacity <= room else room / capacity
+            self.heat_rate = running * capacity
+            self.power = running * self.rated_power * bilinear(self.powers, row, column)
+            self.outlet.temperature += self.heat_rate / stream
+            self.outside_map = is_outside(self.water_axis, water) or is_outside(self.air_axis, air)
+        self.air_heat_rate = self.heat_rate - self.power

@@ -1,0 +1,33 @@
+from __future__ import annotations
+
+import math
+
+from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter
+
+
+class Mains(Component):
+    """Mains water temperature by Burch and Christensen (2007), as in TRNSYS Type 15.
+
+    In °F, with the annual mean air temperature Tm and the range R of the monthly means:
+
+        T = Tm + offset + r·R/2·sin(0.986·(day - 15 - lag) ∓ 90°)
+        r = 0.4 + 0.01·(Tm - 44),  lag = 35 - (Tm - 44)
+
+    The sign is minus in the northern hemisphere and plus in the southern.
+
+    Limits: the correlation was fitted to sites in the United States. The result is at least 0 °C.
+    """
+
+    offset = Parameter(6 / 1.8, "deltaK", "Of the annual mean above that of the air (6 °F)")
+    annual_mean_temperature = Input("degC", "Of the air")
+    annual_temperature_range = Input("deltaK", "Warmest month less coldest", bounds=NOT_NEGATIVE)
+    latitude = Input("deg", "North is positive")
+    day_of_year = Input("1", "1 on 1 January")
+    temperature = Output("degC", start=10)
+
+    def step(self, t: float, dt: float) -> None:
+        warmth = self.annual_mean_temperature * 1.8 + 32 - 44
+        ratio, lag = 0.4 + 0.01 * warmth, 35 - warmth
+        angle = 0.986 * (self.day_of_year - 15 - lag) + (-90 if self.latitude >= 0 else 90)
+        swing = ratio * self.annual_temperature_range / 2 * math.sin(math.radians(angle))
+        self.temperature = max(self.annual_mean_temperature + self.offset + swing, 0.0)

@@ -1,0 +1,36 @@
+"""Read a time series for one step.
+
+`times` has one entry more than there are intervals. A series that repeats ends at its period;
+one that does not ends at infinity.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def find_row(times: Any, time: float, guess: int) -> int:
+    if times[guess] <= time < times[guess + 1]:
+        return guess
+    return int(min(max(np.searchsorted(times, time, side="right") - 1, 0), len(times) - 2))
+
+
+def held_mean(times: Any, values: Any, row: int, time: float, dt: float) -> float:
+    """The mean over the step, so that totals do not depend on the step."""
+    if time + dt <= times[row + 1]:
+        return float(values[row])
+    total, left = 0.0, dt
+    while left > 0:
+        part = min(times[row + 1] - time, left)
+        total += values[row] * part
+        left -= part
+        row = (row + 1) % (len(times) - 1)
+        time = times[row]
+    return total / dt
+
+
+def interpolated(times: Any, values: Any, row: int, time: float) -> float:
+    weight = max(time - times[row], 0.0) / (times[row + 1] - times[row])
+    return float(values[row] + (values[row + 1] - values[row]) * weight)

@@ -1,0 +1,59 @@
+from __future__ import annotations
+
+from cosim import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+    Inlet,
+    Input,
+    Outlet,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+)
+from fmus.numerics.mixing import publish, relax
+
+
+class Pipe(Component):
+    """The water in a run of pipe, as one mixed volume. Stands in for TRNSYS Type 31.
+
+        M·cp·dT/dt = ṁ·cp·(Tin - T) - UA·(T - Tambient)
+
+    A closed loop needs a store at which the master can cut it. In a loop without a tank, put a pipe
+    just before the pump. Water takes one step to go round such a loop, so the pipe then holds at
+    least the most that one step has moved. That extra mass vanishes as the step shrinks.
+
+    Limits: there is no plug flow, and the water neither boils nor freezes.
+    """
+
+    volume = Parameter(0, "m3", bounds=NOT_NEGATIVE)
+    loss_conductance = Parameter(0, "W/K", "UA", bounds=NOT_NEGATIVE)
+    density = Parameter(1000, "kg/m3", bounds=POSITIVE)
+    specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
+    initial_temperature = Parameter(20, "degC")
+    ambient_temperature = Input("degC", start=20)
+    inlet = Inlet()
+    outlet = Outlet(stored=True, flow_depends_on=("inlet.mass_flow",))
+    temperature = Output("degC", depends_on=())
+    heat_loss = Output("W")
+    stored_energy = Output("J", "Gained since the start", depends_on=())
+
+    capacity = State()
+
+    def initialise(self, run: RunContext) -> None:
+        # A trace of water, so that an empty pipe divides by no zero.
+        self.capacity = max(self.volume * self.density, 1e-6) * self.specific_heat
+        self.temperature = self.outlet.temperature = self.initial_temperature
+
+    def step(self, t: float, dt: float) -> None:
+        stream, start = self.inlet.mass_flow * self.specific_heat, self.temperature
+        self.capacity = max(self.capacity, (stream + self.loss_conductance) * self.outlet.lag)
+        lags = self.outlet.lag > 0
+        heat_rate = stream * (self.inlet.temperature - (self.outlet.temperature if lags else start))
+        heat_rate += self.loss_conductance * (self.ambient_temperature - start)
+        conductance = self.loss_conductance + (0.0 if lags else stream)
+        self.temperature, mean = relax(start, self.capacity, conductance, heat_rate, dt)
+        self.heat_loss = self.loss_conductance * (mean - self.ambient_temperature)
+        self.stored_energy += self.capacity * (self.temperature - start)
+        publish(self.outlet, self.inlet.mass_flow, mean, self.temperature, t, dt)

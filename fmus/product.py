@@ -1,0 +1,21 @@
+from __future__ import annotations
+
+from cosim import Component, Input, Output, Parameter
+
+
+class Product(Component):
+    """Multiplies plain numbers. For on-off signals that is a logical and. Stands in for a TRNSYS equation.
+
+        output = Π input[i]
+
+    Limits: every input must be connected or given.
+    """
+
+    inputs = Parameter(2, kind=int, bounds=(1, 10_000))
+    input = Input(size="inputs")
+    output = Output()
+
+    def step(self, t: float, dt: float) -> None:
+        self.output = 1.0
+        for value in self.input:
+            self.output *= value

@@ -1,0 +1,42 @@
+from __future__ import annotations
+
+from cosim import NOT_NEGATIVE, POSITIVE, Component, Inlet, Input, Outlet, Output, Parameter
+
+
+class Pump(Component):
+    """A pump that sets the flow of its circuit. Stands in for TRNSYS Type 114.
+
+        ṁ = rated_flow·control·enable,  P = rated_power·control·enable
+
+    A signal between 0 and 1 is the share of the step for which the pump runs. The share
+    `heat_fraction` of its power warms the fluid.
+
+    Limits: it ignores the flow at its inlet, so put it straight after a tank or a pipe, or at the
+    start of an open circuit. There is no pressure and no pump curve.
+    """
+
+    rated_flow = Parameter(0.1, "kg/s", bounds=POSITIVE)
+    rated_power = Parameter(0, "W", bounds=NOT_NEGATIVE)
+    heat_fraction = Parameter(0, "1", "Share of the power that ends in the fluid", bounds=(0, 1))
+    specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
+    control = Input("1", "0 is off, 1 is on", start=1, bounds=(0, 1))
+    enable = Input("1", "A second switch, such as a time clock", start=1, bounds=(0, 1))
+    inlet = Inlet(required=True)
+    outlet = Outlet(
+        temperature_depends_on=("inlet.temperature", "control", "enable"),
+        flow_depends_on=("control", "enable"),
+    )
+    power = Output("W", "Electric", depends_on=("control", "enable"))
+    heat_rate = Output("W", "Into the fluid", depends_on=("control", "enable"))
+
+    def step(self, t: float, dt: float) -> None:
+        running = self.control * self.enable
+        self.power = self.rated_power * running
+        self.heat_rate = self.heat_fraction * self.power
+        self.outlet.mass_flow, self.outlet.temperature = (
+            self.rated_flow * running,
+            self.inlet.temperature,
+        )
+        if self.heat_rate > 0:
+            rated_heat = self.heat_fraction * self.rated_power
+            self.outlet.temperature += rated_heat / (self.rated_flow * self.specific_heat)

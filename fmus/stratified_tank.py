@@ -1,0 +1,230 @@
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cosim import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+    Inlet,
+    Input,
+    Outlet,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+    Table,
+)
+from fmus.numerics.mixing import publish
+
+MAX_NODES = 1000
+MAX_SUBSTEPS = 1_000_000
+NODE = (-MAX_NODES, MAX_NODES)
+
+
+class StratifiedTank(Component):
+    """An upright cylinder of equal mixed nodes, with two circuits. Stands in for TRNSYS Type 534.
+
+    Node 1 is the top, and a negative number counts from the bottom. For node i:
+
+        m·cp·dTi/dt = Σ ṁ·cp·(Tfrom - Ti) + k·A/Δz·(Ti-1 - 2·Ti + Ti+1) - UAi·(Ti - Tambient)
+
+    The sum covers the inlets at the node and the net flows that reach it from its neighbours. The
+    top and bottom nodes also lose heat through the ends. A node that is warmer than the one above
+    mixes with it at once. Heun's method integrates the step, in as many parts as keep each from
+    moving more than one node's mass. Water that leaves by a lagged outlet is booked at the
+    temperature that the outlet published.
+
+    Limits: properties are constant, and the water neither boils nor freezes. There are no coils and
+    no inlet jets. The number of nodes sets how sharp the thermocline is. A step that sends all the
+    water between a circuit's ports round a loop is refused.
+    """
+
+    volume = Parameter(0.3, "m3", bounds=POSITIVE)
+    height = Parameter(1.3, "m", bounds=POSITIVE)
+    nodes = Parameter(10, kind=int, bounds=(1, MAX_NODES))
+    loss_coefficient = Parameter(0.8, "W/(m2.K)", "U of the wall and the ends", bounds=NOT_NEGATIVE)
+    extra_loss = Parameter(
+        0, "W/K", "Of a flue or fittings, shared by all nodes", bounds=NOT_NEGATIVE
+    )
+    conductivity = Parameter(
+        0.6, "W/(m.K)", "k, with any allowance for the wall", bounds=NOT_NEGATIVE
+    )
+    density = Parameter(1000, "kg/m3", bounds=POSITIVE)
+    specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
+    initial_temperature = Parameter(20, "degC")
+    initial_profile = Parameter((), "degC", "One for each node, in place of `initial_temperature`")
+    charge_in_node = Parameter(1, kind=int, bounds=NODE)
+    charge_out_node = Parameter(-1, kind=int, bounds=NODE)
+    draw_in_node = Parameter(-1, kind=int, bounds=NODE)
+    draw_out_node = Parameter(1, kind=int, bounds=NODE)
+    ambient_temperature = Input("degC", start=20)
+    charge_in, draw_in = Inlet(), Inlet()
+    charge_out = Outlet(stored=True, flow_depends_on=("charge_in.mass_flow",))
+    draw_out = Outlet(stored=True, flow_depends_on=("draw_in.mass_flow",))
+    node_temperature = Output("degC", "From the top down", size="nodes", depends_on=())
+    temperature = Output("degC", "Mean of the nodes", depends_on=())
+    charge_heat_rate = Output("W", "Brought by the charging circuit")
+    draw_heat_rate = Output("W", "Taken by the draw")
+    heat_loss = Output("W")
+    stored_energy = Output("J", "Above 0 °C", depends_on=())
+
+    node_capacity, conduction, fastest_leak = State(), State(), State()
+    charge_entry, charge_exit = State(kind=int), State(kind=int)
+    draw_entry, draw_exit = State(kind=int), State(kind=int)
+    last_charge_flow, last_draw_flow = State(), State()
+    first_stage, second_stage = State(size="nodes"), State(size="nodes")
+    losses, charge_path, draw_path = Table(), Table(), Table()
+
+    def initialise(self, run: RunContext) -> None:
+        end, thickness = self.volume / self.height, self.height / self.nodes
+        areas = np.full(self.nodes, 2 * math.sqrt(math.pi * end) * thickness)
+        areas[0] += end
+        areas[-1] += end
+        self.losses = self.loss_coefficient * areas + self.extra_loss / self.nodes
+        self.conduction = self.conductivity * end / thickness
+        self.fastest_leak = 2 * self.conduction + self.losses.max()
+        self.node_capacity = self.volume * self.density * self.specific_heat / self.nodes
+        self.charge_entry, self.charge_exit, self.charge_path = self._route("charge")
+        self.draw_entry, self.draw_exit, self.draw_path = self._route("draw")
+        if len(self.initial_profile) not in (0, self.nodes):
+            raise ValueError(
+                f"initial_profile has {len(self.initial_profile)} values for {self.nodes} nodes."
+            )
+        self.node_temperature[:] = (
+            self.initial_profile if len(self.initial_profile) else self.initial_temperature
+        )
+        self.charge_out.temperature = self.node_temperature[self.charge_exit]
+        self.draw_out.temperature = self.node_temperature[self.draw_exit]
+        self.sum_up()
+
+    def _route(self, circuit: str) -> tuple[int, int, Any]:
+        """A circuit's entry and exit, and for the face below each node 1 if it flows down, -1 if up."""
+        ends = []
+        for name in (f"{circuit}_in_node", f"{circuit}_out_node"):
+            node = getattr(self, name)
+            if not 1 <= abs(node) <= self.nodes:
+                raise ValueError(f"{name} is {node}, but the nodes are 1 to {self.nodes}.")
+            ends.append(node - 1 if node > 0 else self.nodes + node)
+        faces = np.arange(self.nodes)
+        return ends[0], ends[1], (faces >= ends[0]) * 1.0 - (faces >= ends[1])
+
+    def step(self, t: float, dt: float) -> None:
+        nodes, first, second = self.node_temperature, self.first_stage, self.second_stage
+        charge = self.charge_in.mass_flow * self.specific_heat
+        draw = self.draw_in.mass_flow * self.specific_heat
+        turnover = dt * (charge + draw + self.fastest_leak) / self.node_capacity
+        if not turnover < MAX_SUBSTEPS:
+            raise ValueError(
+                "one step would renew each node {:.3g} times. Check the flows", turnover
+            )
+        parts = max(math.ceil(turnover), 1)
+        rate = dt / parts / self.node_capacity
+        charge_out = draw_out = loss = 0.0
+        for _ in range(parts):
+            for stage in range(2):
+                source, target = (nodes, first) if stage == 0 else (first, second)
+                loss += self.move_between_nodes(source, target, charge, draw, rate)
+                charge_out += _pass_through(
+                    self.charge_in, self.charge_out, self.charge_entry, self.charge_exit,
+                    nodes, source, target, charge * rate,
+                )  # fmt: skip
+                draw_out += _pass_through(
+                    self.draw_in, self.draw_out, self.draw_entry, self.draw_exit,
+                    nodes, source, target, draw * rate,
+                )  # fmt: skip
+            for index in range(len(nodes)):
+                nodes[index] = (nodes[index] + second[index]) / 2
+            _mix_inversions(nodes)
+        share = 0.5 / parts
+        self.charge_heat_rate = charge * (self.charge_in.temperature - charge_out * share)
+        self.draw_heat_rate = draw * (draw_out * share - self.draw_in.temperature)
+        self.heat_loss = loss * share
+        self.sum_up()
+        # A pump that stands now will most likely start again at its last flow.
+        self.last_charge_flow = charge or self.last_charge_flow
+        self.last_draw_flow = draw or self.last_draw_flow
+        following = self.next_out(
+            self.charge_out, self.last_charge_flow, self.charge_entry, self.charge_exit
+        )
+        publish(self.charge_out, self.charge_in.mass_flow, charge_out * share, following, t, dt)
+        following = self.next_out(
+            self.draw_out, self.last_draw_flow, self.draw_entry, self.draw_exit
+        )
+        publish(self.draw_out, self.draw_in.mass_flow, draw_out * share, following, t, dt)
+
+    def move_between_nodes(
+        self, source: Any, target: Any, charge: float, draw: float, rate: float
+    ) -> float:
+        """One Euler stage of the flows between nodes, conduction and losses. Return the loss."""
+        losses, charge_path, draw_path = self.losses, self.charge_path, self.draw_path
+        conduction, ambient, last = self.conduction, self.ambient_temperature, len(source) - 1
+        from_above = total_loss = 0.0
+        for index in range(len(source)):
+            here, below = source[index], source[min(index + 1, last)]
+            down = charge * charge_path[index] + draw * draw_path[index]
+            to_below = down * (here if down > 0 else below) + conduction * (here - below)
+            loss = losses[index] * (here - ambient)
+            target[index] = here + rate * (from_above - to_below - loss)
+            from_above = to_below
+            total_loss += loss
+        return total_loss
+
+    def next_out(self, outlet: Any, stream: float, entry: int, leaving: int) -> float:
+        """The mean temperature of the water that a lagged outlet will take in the next step."""
+        count = stream * outlet.lag / self.node_capacity
+        if count <= 1:
+            return float(self.node_temperature[leaving])
+        if count > abs(entry - leaving) + 1:
+            mass = self.node_capacity / self.specific_heat
+            raise ValueError(
+                "one step sends {:.4g} kg round a loop, but {:.4g} kg lie between its ports. Shorten the step",
+                count * mass,
+                (abs(entry - leaving) + 1) * mass,
+            )
+        total, direction = 0.0, 1 if entry > leaving else -1
+        for index in range(math.ceil(count)):
+            total += self.node_temperature[leaving + direction * index] * min(count - index, 1.0)
+        return float(total / count)
+
+    def sum_up(self) -> None:
+        total = 0.0
+        for value in self.node_temperature:
+            total += value
+        self.temperature, self.stored_energy = total / self.nodes, total * self.node_capacity
+
+
+def _pass_through(
+    inlet: Any,
+    outlet: Any,
+    entry: int,
+    leaving: int,
+    start: Any,
+    source: Any,
+    target: Any,
+    share: float,
+) -> float:
+    """Add a circuit's inflow and outflow to a stage. Return the temperature that it is booked at."""
+    if outlet.lag == 0:
+        target[entry] += share * inlet.temperature
+        target[leaving] -= share * source[leaving]
+        return float(source[leaving])
+    # The loop has already worked with the published temperature, so its rise is what counts.
+    target[entry] += share * (inlet.temperature - outlet.temperature + start[leaving])
+    target[leaving] -= share * start[leaving]
+    return float(outlet.temperature)
+
+
+def _mix_inversions(nodes: Any) -> None:
+    for bottom in range(1, len(nodes)):
+        if nodes[bottom] > nodes[bottom - 1]:
+            top, total = bottom, nodes[bottom]
+            while top > 0 and total > nodes[top - 1] * (bottom - top + 1):
+                top -= 1
+                total += nodes[top]
+            mean = total / (bottom - top + 1)
+            for index in range(top, bottom + 1):
+                nodes[index] = mean

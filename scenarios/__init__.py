@@ -1,0 +1,1 @@
+"""The shipped plants: their scenario files and their scores."""

@@ -1,0 +1,5 @@
+"""The solar hot-water plant of the University of Chile, after Riebel (2022)."""
+
+from pathlib import Path
+
+PLANT = Path(__file__).with_name("plant.toml")

@@ -1,0 +1,107 @@
+from __future__ import annotations
+
+import math
+
+from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext, State
+
+DAY, HOUR = 86400.0, 3600.0
+
+
+class Score(Component):
+    """The reward and the comfort figures of the Santiago plant, from section 4.3 of Riebel (2022).
+
+    The day from 08:00 to 22:00 has seven intervals of two hours. With integrals in hours, each earns:
+
+        comfort = ∫ [Thot > 40 °C]·(1 + α2·((Thot - 40)/20)²) dt
+        penalty = (1 + α3·∫ [Tcollector > 100 °C] dt)·(1 + α4·[auxiliary flow used])
+        R1 = (α1·heat/electricity + (1 - α1)·clean heat/heat)·comfort/penalty
+        R2 = (heat/electricity + α5·[chiller used])·comfort/penalty
+
+    Heat is what the three stages give to their tanks. Clean heat is that of the sun and the chiller.
+    A ratio with a denominator of zero counts as zero. Comfort and warm hours count while water is drawn.
+
+    Limits: a step belongs to the interval in which its middle lies.
+    """
+
+    function = Parameter("R1", description="The reward", choices=("R1", "R2"))
+    alpha_1 = Parameter(1, "1", "Weight of efficiency against clean heat", bounds=(0, 1))
+    alpha_2 = Parameter(0.5, "1", "Prize for hotter water", bounds=NOT_NEGATIVE)
+    alpha_3 = Parameter(5, "1", "Penalty for an hour of overheating", bounds=NOT_NEGATIVE)
+    alpha_4 = Parameter(1, "1", "Penalty for the auxiliary flow", bounds=NOT_NEGATIVE)
+    alpha_5 = Parameter(0, "1", "Prize for the chiller, in R2", bounds=NOT_NEGATIVE)
+    warm_temperature = Parameter(40, "degC")
+    overheat_temperature = Parameter(100, "degC")
+    first_interval = Parameter(8 * HOUR, "s", "Its start, as a time of day", bounds=(0, DAY))
+    interval = Parameter(2 * HOUR, "s", bounds=POSITIVE)
+    intervals = Parameter(7, "1", "In a day", kind=int, bounds=(1, 86400))
+
+    hot_temperature = Input("degC", "Leaving the last stage, before the bypass joins")
+    tap_temperature = Input("degC")
+    tap_flow = Input("kg/s")
+    collector_temperature = Input("degC", "At the outlet of the fields")
+    auxiliary_flow = Input("kg/s")
+    chiller_power = Input("W")
+    solar_heat, chiller_heat, heat_pump_heat = Input("W"), Input("W"), Input("W")
+    electricity = Input("W", "Of all devices")
+
+    reward = Output("1", "Of the last interval that ended")
+    total_reward = Output()
+    mean_daily_reward = Output()
+    warm_hours_per_day = Output("h")
+    warm_volume_fraction = Output("1", "Of the water at the tap")
+    collector_overheat_hours = Output("h")
+
+    start, is_first_function = State(), State(kind=bool)
+    warm_hours, warm_mass, drawn_mass, days = State(), State(), State(), State()
+    comfort, overheated, heat, clean_heat, consumed = State(), State(), State(), State(), State()
+    used_auxiliary, used_chiller = State(kind=bool), State(kind=bool)
+
+    def initialise(self, run: RunContext) -> None:
+        if self.first_interval + self.intervals * self.interval > DAY:
+            raise ValueError("the intervals must end by midnight.")
+        self.start, self.is_first_function = run.start_seconds % DAY, self.function == "R1"
+
+    def step(self, t: float, dt: float) -> None:
+        hours = dt / HOUR
+        is_warm = self.tap_flow > 0 and self.hot_temperature > self.warm_temperature
+        is_overheated = self.collector_temperature > self.overheat_temperature
+        day, interval = self.interval_at(t + dt / 2)
+        if 0 <= interval < self.intervals:
+            excess = (self.hot_temperature - self.warm_temperature) / 20
+            self.comfort += is_warm * (1 + self.alpha_2 * excess**2) * hours
+            self.overheated += is_overheated * hours
+            self.clean_heat += (self.solar_heat + self.chiller_heat) * dt
+            self.heat += (self.solar_heat + self.chiller_heat + self.heat_pump_heat) * dt
+            self.consumed += self.electricity * dt
+            self.used_auxiliary |= self.auxiliary_flow > 0
+            self.used_chiller |= self.chiller_power > 0
+            if self.interval_at(t + 1.5 * dt) != (day, interval):
+                self.close_interval()
+        self.days += dt / DAY
+        self.warm_hours += is_warm * hours
+        self.drawn_mass += self.tap_flow * dt
+        self.warm_mass += self.tap_flow * dt * (self.tap_temperature > self.warm_temperature)
+        self.collector_overheat_hours += is_overheated * hours
+        self.warm_hours_per_day = self.warm_hours / self.days
+        self.mean_daily_reward = self.total_reward / self.days
+        self.warm_volume_fraction = _ratio(self.warm_mass, self.drawn_mass)
+
+    def interval_at(self, t: float) -> tuple[int, int]:
+        day = math.floor((self.start + t) / DAY)
+        return day, math.floor((self.start + t - day * DAY - self.first_interval) / self.interval)
+
+    def close_interval(self) -> None:
+        prize = _ratio(self.heat, self.consumed)
+        if self.is_first_function:
+            prize = self.alpha_1 * prize + (1 - self.alpha_1) * _ratio(self.clean_heat, self.heat)
+        else:
+            prize += self.alpha_5 * self.used_chiller
+        penalty = (1 + self.alpha_3 * self.overheated) * (1 + self.alpha_4 * self.used_auxiliary)
+        self.reward = prize * self.comfort / penalty
+        self.total_reward += self.reward
+        self.comfort = self.overheated = self.heat = self.clean_heat = self.consumed = 0.0
+        self.used_auxiliary = self.used_chiller = False
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator != 0 else 0.0

@@ -8,7 +8,7 @@ class HeatExchanger(Component):
 
         Q = ε·min(ṁhot·cphot, ṁcold·cpcold)·(Thot,in - Tcold,in)
 
-    Heat flows backwards if the cold side is the warmer. Without flow on one side, both pass through.
+    Heat flows backwards if the cold side is the warmer. With one side still, both pass through.
 
     Limits: ε does not vary with the flows, and nothing is lost to the room.
     """

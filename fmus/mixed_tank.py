@@ -88,7 +88,8 @@ class MixedTank(Component):
             )
             if looped > allowed:
                 raise ValueError(
-                    "one step sends {:.4g} kg round a loop, but this tank can take {:.4g} kg. Shorten the step",
+                    "one step sends {:.4g} kg round a loop, but this tank can take {:.4g} kg. "
+                    "Shorten the step",
                     looped / self.specific_heat,
                     allowed / self.specific_heat,
                 )

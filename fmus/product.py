@@ -4,7 +4,7 @@ from cosim import Component, Input, Output, Parameter
 
 
 class Product(Component):
-    """Multiplies plain numbers. For on-off signals that is a logical and. Stands in for a TRNSYS equation.
+    """Multiplies plain numbers, or joins switches in series. Stands in for a TRNSYS equation.
 
         output = Π input[i]
 

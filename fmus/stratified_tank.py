@@ -102,7 +102,7 @@ class StratifiedTank(Component):
         self.sum_up()
 
     def _route(self, circuit: str) -> tuple[int, int, Any]:
-        """A circuit's entry and exit, and for the face below each node 1 if it flows down, -1 if up."""
+        """A circuit's entry, its exit, and its direction below each node: 1 down, -1 up."""
         ends = []
         for name in (f"{circuit}_in_node", f"{circuit}_out_node"):
             node = getattr(self, name)
@@ -181,7 +181,8 @@ class StratifiedTank(Component):
         if count > abs(entry - leaving) + 1:
             mass = self.node_capacity / self.specific_heat
             raise ValueError(
-                "one step sends {:.4g} kg round a loop, but {:.4g} kg lie between its ports. Shorten the step",
+                "one step sends {:.4g} kg round a loop, but {:.4g} kg lie between its ports. "
+                "Shorten the step",
                 count * mass,
                 (abs(entry - leaving) + 1) * mass,
             )
@@ -207,7 +208,7 @@ def _pass_through(
     target: Any,
     share: float,
 ) -> float:
-    """Add a circuit's inflow and outflow to a stage. Return the temperature that it is booked at."""
+    """Add a circuit's inflow and outflow to a stage. Return the outflow's booked temperature."""
     if outlet.lag == 0:
         target[entry] += share * inlet.temperature
         target[leaving] -= share * source[leaving]

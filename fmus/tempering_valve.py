@@ -4,14 +4,15 @@ from cosim import Component, Inlet, Input, Outlet, Parameter
 
 
 class TemperingValve(Component):
-    """Sends cold water past the heaters, to hold the mix at a set point. Stands in for TRNSYS Type 11b.
+    """Bypasses the heaters to hold the mix at a set point. Stands in for TRNSYS Type 11b.
 
         ṁheated = ṁ·(Tset - Tcold)/(Thot - Tcold)
 
     While the hot water is below the set point, all the flow is heated. Join `bypass` and the heated
     water again in a mixer.
 
-    Limits: it reads the hot water of the step before, so the mix misses the set point while that changes.
+    Limits: it reads the hot water of the step before, so the mix misses the set point while that
+    changes.
     """
 
     set_point = Parameter(45, "degC")

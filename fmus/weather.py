@@ -54,16 +54,14 @@ class Weather(Component):
     def initialise(self, run: RunContext) -> None:
         if self.file is None:
             year, self.minutes, self.outside = _generated(self.climate, run.seed)
-            run.notes.append(
-                f"The weather is generated from monthly normals for {year.name}. It is not measured."
-            )
+            run.notes.append(f"generated from monthly normals for {year.name}, not measured.")
         else:
             year, self.minutes, self.outside = _read(self.file, self.file.read_bytes())
             moved = np.abs(self.minutes[:, GHI].reshape(-1, 60).mean(axis=1) - year.ghi).sum() / 2
             if moved > 0.005 * year.ghi.sum():
                 run.notes.append(
-                    f"{moved / year.ghi.sum():.1%} of the irradiation in {self.file.name} is more than "
-                    "the sun can give in its hour. Check the file's position and time zone."
+                    f"{moved / year.ghi.sum():.1%} of the irradiation in {self.file.name} is more "
+                    "than the sun can give in its hour. Check the file's position and time zone."
                 )
         self.temperatures = np.append(year.dry_bulb[-1], year.dry_bulb)
         self.latitude = year.site.latitude

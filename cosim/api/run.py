@@ -82,7 +82,7 @@ def run(
             sources = provenance(plant, engine)
             if folder is not None:
                 files.clear_folder(folder)
-            target = pa.BufferOutputStream() if folder is None else folder / files.PARQUET
+            target: Any = pa.BufferOutputStream() if folder is None else folder / files.PARQUET
             csv_file = folder / files.CSV if folder and csv else None
             stopped: RunError | KeyboardInterrupt | None = None
             with closing(Recorder(collector.recorded, plant.clock, target, csv_file)) as recorder:

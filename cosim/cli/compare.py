@@ -26,9 +26,9 @@ def command(
     first, *others = summary["runs"].values()
     rows = []
     for kpi in summary["kpi_labels"]:
-        row = [kpi, figures.number(first[kpi]) if kpi in first else "-"]
+        row = [kpi, figures.kpi(first[kpi], kpi) if kpi in first else "-"]
         for run in others:
-            row.append(figures.number(run[kpi]) if kpi in run else "-")
+            row.append(figures.kpi(run[kpi], kpi) if kpi in run else "-")
             row.append(figures.change(run[kpi], first[kpi]) if kpi in run and kpi in first else "")
         rows.append(row)
     base, *names = summary["runs"]

@@ -79,16 +79,21 @@ def _show(result: Result, out: Path) -> None:
     timing = summary["timing"]
     print(f"{summary['title']}: {timing['steps']:,} steps in {timing['stepping_s']:.2f} s")
     alerts = [
-        f"{text} for {figures.number(hours)} h."
+        f"{text} for {hours:,.1f} h."
         for text, hours in summary["alert_hours"].items()
-        if hours
+        if hours >= 0.05
     ]
     terminal.print_remarks(summary["notes"] + alerts, summary["warnings"])
     print()
     if result.kpis:
         labels = summary["kpi_labels"]
         rows = [
-            (labels[name]["label"], figures.number(value), figures.unit(labels[name]["unit"]), name)
+            (
+                labels[name]["label"],
+                figures.kpi(value, name),
+                figures.unit(labels[name]["unit"]),
+                name,
+            )
             for name, value in result.kpis.items()
         ]
         terminal.print_table(("KPI", "Value", "", "Key"), rows, numeric=[1])

@@ -32,12 +32,14 @@ import sys
 # pythonfmu runs this file at each instantiation, and each time drops a reference to its globals.
 ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 # The copy of pythonfmu beside this file has no binaries, and must not hide the installed one.
-if os.path.dirname(__file__) in sys.path:
-    sys.path.remove(os.path.dirname(__file__))
+search_path = list(sys.path)
+sys.path[:] = filter(os.path.dirname(__file__).__ne__, search_path)
 try:
     from cosim.fmi.runtime import ModelFmu
 except ImportError as error:
     raise ImportError(f"This FMU cannot start: {{error}}. {NEEDS}") from None
+finally:
+    sys.path[:] = search_path
 
 
 class ExportedModel(ModelFmu):

@@ -34,9 +34,10 @@ STATE_FORMAT = 1
 class ModelFmu(Fmi2Slave):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
-        # pythonfmu adds the folder at each instantiation, and never takes it off.
-        sys.path[:] = [entry for entry in sys.path if entry != self.resources]
         self._folder = Path(self.resources)
+        if (self._folder.parent / "modelDescription.xml").exists():
+            # The binary adds the folder at each instantiation, and never takes it off.
+            sys.path[:] = [entry for entry in sys.path if entry != self.resources]
         self._recipe = Recipe.read(self._folder)
         self.modelName = self._recipe.identifier
         finalise_at_exit(self._folder.parent, self.modelName)
@@ -135,7 +136,7 @@ class ModelFmu(Fmi2Slave):
             if reference >= len(self._names):
                 self._fail(ValueError(f"there is no value reference {reference}."))
             elif self._running and (offset := self._offsets[reference]) in self._inputs:
-                self._cells[offset] = float(value)  # type: ignore[index, call-overload]
+                self._cells[offset] = float(value)  # type: ignore[call-overload]
             elif self._running or self._names[reference] not in self._recipe.settable:
                 self._fail(ValueError(f"{self._names[reference]} cannot be set now."))
             else:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import ctypes
 import shutil
 import tempfile
-from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +14,9 @@ import numpy as np
 import pythonfmu  # noqa: F401  Imported first, or an FMU's partial copy would stand in for it.
 from fmpy import fmi2
 from fmpy.fmi1 import FMICallException
-from fmpy.logging import addLoggerProxy
 
 from cosim.errors import Problems
+from cosim.fmi import log
 from cosim.fmi.archive import Archive
 from cosim.fmi.recipe import run_values
 from cosim.fmi.shutdown import finalise_at_exit
@@ -29,22 +27,8 @@ from cosim.model.settings import Setting
 from cosim.model.slave import Memory, Slave
 
 _FMI_TYPES = {float: "Real", int: "Integer", bool: "Boolean"}
-_log: deque[tuple[int, str]] = deque(maxlen=10)
-"""The latest messages, with their status. FMPy's proxy serves one logger for the whole process."""
-
-
-@fmi2.fmi2CallbackLoggerTYPE
-def _logger(environment: Any, instance: bytes, status: int, category: bytes, text: bytes) -> None:
-    _log.append((status, (text or b"").decode(errors="replace")))
-
-
-def _callbacks() -> Any:
-    callbacks = fmi2.fmi2CallbackFunctions()
-    callbacks.logger = _logger
-    callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
-    callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
-    addLoggerProxy(ctypes.byref(callbacks))  # It formats the arguments that ctypes cannot pass.
-    return callbacks
+_Transfer = tuple[Any, list[int], list[int], type]
+"""For the ports of one FMI type: FMPy's method, their value references, offsets and kind."""
 
 
 class FmuSlave(Slave):
@@ -54,7 +38,7 @@ class FmuSlave(Slave):
         self.archive, self.description, self.start_values = archive, description, start_values
         self._run = run
         self._resources = ExitStack()
-        self._worst_status = fmi2.fmi2OK
+        self._checked = log.CheckedCalls()
 
     @classmethod
     def from_settings(
@@ -71,13 +55,13 @@ class FmuSlave(Slave):
         return cls(archive, description, start, run)
 
     def initialise(self, memory: Memory) -> None:
-        self._memory = memory
-        _log.clear()
+        self._cells: Any = memory.data
+        log.clear()
         try:
             self._instantiate()
         except Exception as error:  # FMPy raises bare exceptions.
             raise ValueError(
-                f"{self.archive.path.name} cannot be loaded: {self._told(error)}"
+                f"{self.archive.path.name} cannot be loaded: {log.with_messages(error)}"
             ) from None
         fmu, variables = self._fmu, self.archive.variables
         inputs, outputs = self.description.having("input"), self.description.having("output")
@@ -87,7 +71,7 @@ class FmuSlave(Slave):
             port.name: memory[port.offset] for port in self.description.having("parameter")
         }
         values |= self.description.parameters
-        with self._checked():
+        with self._checked:
             for name, variable in variables.items():
                 value = values.get(name)
                 if variable.causality == "parameter" and value not in (
@@ -117,72 +101,60 @@ class FmuSlave(Slave):
         )
         if hasattr(self._fmu.dll, "finalizePythonInterpreter"):
             finalise_at_exit(Path(folder), identifier)
-        self._fmu.instantiate(callbacks=_callbacks(), loggingOn=True)
+        self._fmu.instantiate(callbacks=log.callbacks(), loggingOn=True)
         self._resources.callback(self._free_instance)
 
-    def _transfers(self, verb: str, ports: list[Port]) -> list[tuple[Any, list[int], Any, type]]:
-        """For each FMI type in use: FMPy's method, value references, offsets and the kind."""
+    def _transfers(self, verb: str, ports: list[Port]) -> list[_Transfer]:
         transfers = []
         for kind, fmi_type in _FMI_TYPES.items():
             if chosen := [port for port in ports if port.kind is kind]:
                 references = [self.archive.variables[port.name].valueReference for port in chosen]
-                offsets = np.array([port.offset for port in chosen])
-                transfers.append((getattr(self._fmu, verb + fmi_type), references, offsets, kind))
+                method = getattr(self._fmu, verb + fmi_type)
+                transfers.append((method, references, [port.offset for port in chosen], kind))
         return transfers
 
     def _set_inputs(self) -> None:
+        cells = self._cells
         for setter, references, offsets, kind in self._setters:
-            setter(references, list(map(kind, self._memory[offsets].tolist())))
+            setter(references, [kind(cells[offset]) for offset in offsets])
 
     def _get_outputs(self) -> None:
+        cells = self._cells
         for getter, references, offsets, kind in self._getters:
-            self._memory[offsets] = list(map(kind, getter(references)))
+            for offset, value in zip(offsets, getter(references), strict=True):
+                cells[offset] = kind(value)
 
     def step(self, t: float, dt: float) -> None:
-        with self._checked():
+        with self._checked:
             self._set_inputs()
             self._fmu.doStep(t, dt, fmi2.fmi2False)
             self._get_outputs()
-
-    @contextmanager
-    def _checked(self) -> Iterator[None]:
-        """Raise ValueError with the FMU's log if a call fails, or if the FMU logs an error."""
-        _log.clear()
-        try:
-            yield
-        except FMICallException as error:
-            self._worst_status = max(self._worst_status, error.status)
-            raise ValueError(self._told(error)) from None
-        if any(status >= fmi2.fmi2Error for status, _ in _log):
-            raise ValueError(self._told("The FMU reports an error."))
-
-    def _told(self, error: object) -> str:
-        messages = list(dict.fromkeys(message for _, message in _log))
-        return f"{error} Its log says: {' '.join(messages)}" if messages else str(error)
 
     def get_state(self) -> bytes:
         flags = self.archive.model.coSimulation
         if not (flags.canGetAndSetFMUstate and flags.canSerializeFMUstate):
             raise ValueError(f"{self.archive.path.name} does not offer to serialise its state.")
-        with self._checked():
+        with self._checked:
             handle = self._fmu.getFMUstate()
             stored: bytes = self._fmu.serializeFMUstate(handle)
             self._fmu.freeFMUstate(handle)
         return stored
 
     def set_state(self, state: Any) -> None:
-        with self._checked():
+        with self._checked:
             handle = self._fmu.deSerializeFMUstate(state)
             self._fmu.setFMUstate(handle)
             self._fmu.freeFMUstate(handle)
 
     def _end_simulation(self) -> None:
-        if self._worst_status < fmi2.fmi2Error:
+        if self._checked.worst_status < fmi2.fmi2Error:
             with suppress(FMICallException):
                 self._fmu.terminate()
 
     def _free_instance(self) -> None:
-        if self._worst_status < fmi2.fmi2Fatal:  # After that, the standard allows no call at all.
+        if (
+            self._checked.worst_status < fmi2.fmi2Fatal
+        ):  # After that, the standard allows no call at all.
             self._fmu.freeInstance()
 
     def terminate(self) -> None:

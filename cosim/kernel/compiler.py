@@ -58,7 +58,8 @@ def compile_function(
         vars(stub).update(function=function, make_view=pointers.view_maker(view))
         exec(compile(_STUB, path or "<kernel>", "exec"), vars(stub))
         sys.modules[stub.__name__] = stub
-        dispatcher = numba.njit(pointers.ENTRY_SIGNATURE, cache=bool(path), **options)(stub.entry)
+        compiler = numba.njit(pointers.ENTRY_SIGNATURE, cache=bool(path), nogil=True, **options)
+        dispatcher = compiler(stub.entry)
         _compiled[identity] = Compiled(dispatcher, pointers.address_of(dispatcher))
     return _compiled[identity]
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.model.component import Model, PythonComponent
+from cosim.model.component import PythonComponent
 from cosim.model.instance import Instance
 from cosim.model.layout import fields
 from cosim.model.python_slave import PythonSlave
@@ -64,7 +64,7 @@ def slave_of(instance: Instance) -> KernelSlave | PythonSlave:
 
 
 @cache
-def compile_model(model: type[Model]) -> Compiled:
+def compile_model(model: Any) -> Compiled:
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     from cosim.kernel.compiler import compile_function

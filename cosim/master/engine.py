@@ -115,6 +115,11 @@ class Engine:
         return int(self._cursor[_SLOT["step"]])
 
     @property
+    def current_slave(self) -> str:
+        """The slave that is being stepped, or that failed."""
+        return self._in_order[int(self._cursor[_SLOT["position"]]) - 1][0]
+
+    @property
     def room(self) -> int:
         """How many steps `advance` may take before the samples must be taken."""
         if not len(self._samples):
@@ -159,7 +164,7 @@ class Engine:
             raise RunError(f"Restore a snapshot to go on after this: {self.failure}")
 
     def _diagnose(self, error: BaseException | None) -> RunError:
-        name, _ = self._in_order[int(self._cursor[_SLOT["position"]]) - 1]
+        name = self.current_slave
         cause = explain(error) + where(error) if error else ""
         for end in self.schedule.guards[name]:
             value, (low, high) = self.read(end), end.port.bounds

@@ -111,7 +111,7 @@ class Schedule:
             means += self._means[name]
             period = self.plant.periods[name]
             timing = max(period // step, 1), max(step // period, 1)
-            ends = map(len, (copies, conversions, guards, means))
+            ends = len(copies), len(conversions), len(guards), len(means)
             rows.append([*(self.slaves[name].native or (0, 0, 0)), *timing, *ends])
         for index, *_, copy in (*means, *self.finals.values()):
             self.values[copy] = self.values[index]

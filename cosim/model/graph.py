@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from cosim.errors import Problems, unknown
 from cosim.model import units
@@ -105,7 +106,7 @@ class _Wiring:
                 raise ValueError(f"{target} already has a source, from {earlier.place}.")
 
     def _sources(self, value: object) -> list[End]:
-        names = value if isinstance(value, list) else [value]
+        names: list[Any] = value if isinstance(value, list) else [value]
         if not names or not all(isinstance(name, str) for name in names):
             raise ValueError(
                 f'expected a source such as "slave.output", not {value!r}. '

@@ -55,7 +55,7 @@ class Field:
 
 
 @cache
-def fields(model: type[Model]) -> tuple[Field, ...]:
+def fields(model: type) -> tuple[Field, ...]:
     found = []
     for name, declared in _flattened(model):
         if isinstance(declared, Table):

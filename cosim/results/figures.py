@@ -12,6 +12,11 @@ def number(value: float) -> str:
     return f"{value:.1e}" if size < 0.001 else f"{value:#.4g}".rstrip(".")
 
 
+def kpi(value: float, name: str) -> str:
+    """A share is stored as a fraction, and read more easily in percent."""
+    return f"{value:.1%}" if name.endswith("_fraction") else number(value)
+
+
 def unit(name: str | None) -> str:
     if name in (None, "1"):
         return ""

@@ -95,7 +95,8 @@ def calendar_periods(clock: Clock) -> tuple[str, dict[int, str]]:
     """Days, months or years, as suits the run: the step at which each ends, and its name."""
     days = clock.seconds(clock.steps) / 86400
     kind = "day" if days <= 62 else "month" if days <= 5 * 366 else "year"
-    periods, begin, done = {}, clock.start, 0
+    periods: dict[int, str] = {}
+    begin, done = clock.start, 0
     while done < clock.steps:
         if kind == "day":
             end, name = (

@@ -50,7 +50,7 @@ def diffuse_modifiers(modifier: Callable[[Array, Array, Array], Array]) -> tuple
     values = modifier(np.degrees(np.arccos(normal)), transverse, np.abs(longitudinal) + 0 * normal)
     weights = normal * np.cos(sideways)
     absorbed, arriving = (values * weights).sum(axis=1), weights.sum(axis=1)
-    is_sky = longitudinal.T > TILTS[:, None] - 90
+    is_sky = TILTS[:, None] - 90 < longitudinal.T
     sky, ground = (
         part @ absorbed / (part @ arriving).clip(min=1e-12) for part in (is_sky, ~is_sky)
     )

@@ -14,7 +14,7 @@ import numpy as np
 def find_row(times: Any, time: float, guess: int) -> int:
     if times[guess] <= time < times[guess + 1]:
         return guess
-    return int(min(max(np.searchsorted(times, time, side="right") - 1, 0), len(times) - 2))
+    return min(max(int(np.searchsorted(times, time, side="right")) - 1, 0), len(times) - 2)
 
 
 def held_mean(times: Any, values: Any, row: int, time: float, dt: float) -> float:

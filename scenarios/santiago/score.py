@@ -10,15 +10,16 @@ DAY, HOUR = 86400.0, 3600.0
 class Score(Component):
     """The reward and the comfort figures of the Santiago plant, from section 4.3 of Riebel (2022).
 
-    The day from 08:00 to 22:00 has seven intervals of two hours. With integrals in hours, each earns:
+    The day from 08:00 to 22:00 has seven intervals of two hours. With integrals in hours:
 
         comfort = ∫ [Thot > 40 °C]·(1 + α2·((Thot - 40)/20)²) dt
         penalty = (1 + α3·∫ [Tcollector > 100 °C] dt)·(1 + α4·[auxiliary flow used])
         R1 = (α1·heat/electricity + (1 - α1)·clean heat/heat)·comfort/penalty
         R2 = (heat/electricity + α5·[chiller used])·comfort/penalty
 
-    Heat is what the three stages give to their tanks. Clean heat is that of the sun and the chiller.
-    A ratio with a denominator of zero counts as zero. Comfort and warm hours count while water is drawn.
+    Heat is what the three stages give to their tanks. Clean heat is that of the sun and the
+    chiller. A ratio with a denominator of zero counts as zero. Comfort and warm hours count while
+    water is drawn.
 
     Limits: a step belongs to the interval in which its middle lies.
     """

@@ -16,8 +16,19 @@ from numpy.typing import NDArray
 from cosim.master.clock import Clock
 
 Figure = dict[str, Any]
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#E69F00", "#56B4E9", "#D55E00", "#009E73", "#0072B2", "#8C8C8C", "#CC79A7", "#5B4B8A")
+# Mostly Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = (
+    "#E69F00",
+    "#56B4E9",
+    "#D55E00",
+    "#009E73",
+    "#0072B2",
+    "#8C8C8C",
+    "#CC79A7",
+    "#F0E442",
+    "#4D4D4D",
+    "#5B4B8A",
+)
 _LINE_COLOURS = ("#1F2933", "#0072B2", "#009E73", "#CC79A7")
 _MOST_CELLS = 180_000
 
@@ -143,7 +154,6 @@ def balance(terms: Mapping[str, Mapping[str, float]]) -> Figure:
         for label, value in named.items()
     ]
     largest = max(abs(value) for _, _, value in sides)
-    visible = [side for side in sides if abs(side[2]) > 1e-3 * largest]
     traces = [
         {
             "type": "bar",
@@ -154,7 +164,8 @@ def balance(terms: Mapping[str, Mapping[str, float]]) -> Figure:
             "marker": {"color": colour},
             "hovertemplate": "%{x:,.4~r} kWh",
         }
-        for (label, side, value), colour in zip(visible, cycle(COLOURS))
+        for (label, side, value), colour in zip(sides, cycle(COLOURS))
+        if abs(value) > 1e-3 * largest
     ]
     x_axis = {"title": {"text": "kWh"}, "tickformat": ",~r"}
     return _figure(

@@ -10,7 +10,7 @@ from cosim.master.plant import Plant
 from cosim.model.graph import Link
 from cosim.results.report.layers import Placement, place
 
-_MARGIN, _LANE = 14, 11
+_MARGIN, _LANE = 14, 10
 
 
 @dataclass
@@ -71,7 +71,7 @@ def diagrams(plant: Plant) -> list[Diagram]:
 
 
 def _overview(plant: Plant, group_of: dict[str, str]) -> Diagram:
-    diagram = Diagram("The plant", (168, 84), (56, 14))
+    diagram = Diagram("Overview", (168, 84), (56, 14))
     between = [
         link for link in plant.links if group_of[link.source.slave] != group_of[link.target.slave]
     ]
@@ -88,13 +88,13 @@ def _overview(plant: Plant, group_of: dict[str, str]) -> Diagram:
             names = [
                 f"{count} × {model}" if count > 1 else model for model, count in counts.items()
             ]
-            more = [f"{len(members)} slaves in all"] if len(names) > 3 else names[2:]
+            more = [f"{len(members)} components in all"] if len(names) > 3 else names[2:]
             diagram.nodes[group] = Node(group, "group", names[:2] + more)
     return diagram
 
 
 def _detail(plant: Plant, group: str, group_of: dict[str, str]) -> Diagram:
-    diagram = Diagram(group, (88, 48), (26, 14))
+    diagram = Diagram(group, (98, 48), (38, 14))
     for name in plant.order.slaves:
         if group_of[name] == group:
             description = plant.descriptions[name]
@@ -134,10 +134,10 @@ def _lay_out(diagram: Diagram) -> None:
             edges[pair].path = _forward_path(diagram, placement, pair)
             continue
         lane, backwards = lane + _LANE, backwards + 1
-        turn = across * (0.25 + 0.12 * (backwards % 3))
+        turn = across * (0.2 + 0.13 * ((backwards - 1) % 4))
         edges[pair].path = (
             f"M{source.x + width} {source.y + height * 0.8:.1f} h{turn:.1f} V{lane:.1f} "
-            f"H{target.x - turn - 4:.1f} V{target.y + height * 0.8:.1f} H{target.x}"
+            f"H{target.x - turn - 3:.1f} V{target.y + height * 0.8:.1f} H{target.x}"
         )
     diagram.width = max(node.x for node in diagram.nodes.values()) + width + across / 2 + _MARGIN
     diagram.height = lane + _MARGIN

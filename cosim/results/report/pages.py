@@ -94,7 +94,11 @@ def _write(folder: Path, template: str, **content: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=figures.number, unit=figures.unit, change=figures.change, setting=_setting
+        number=figures.number,
+        kpi=figures.kpi,
+        unit=figures.unit,
+        change=figures.change,
+        setting=_setting,
     )
     page = environment.get_template(template).render(plotly=_plotly_script(), **content)
     (folder / REPORT).write_text(page, encoding="utf-8")

@@ -1,0 +1,37 @@
+"""Show which models a scenario's stepping time goes to, by sampling the loop's position.
+
+Usage: .venv/bin/python tools/profile_slaves.py [SCENARIO]
+"""
+
+import sys
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+
+from cosim.master.engine import Engine
+from cosim.master.plant import Plant
+from cosim.model.scenario import read_scenario
+from cosim.results.kpis import Kpis
+
+
+def main(scenario: str = "santiago") -> None:
+    plant = Plant(read_scenario(scenario))
+    with closing(Engine(plant, "compiled", Kpis(plant).watch())) as engine:
+        stepping = threading.Thread(target=engine.advance, args=[plant.clock.steps])
+        samples: Counter[str] = Counter()
+        began = time.perf_counter()
+        stepping.start()
+        while stepping.is_alive():
+            samples[plant.descriptions[engine.current_slave].model] += 1
+            time.sleep(1e-5)
+        step = (time.perf_counter() - began) / plant.clock.steps * 1e9
+    instances = Counter(description.model for description in plant.descriptions.values())
+    print(f"{step:.0f} ns a step. Links and checks count with their slave, KPIs with the last one.")
+    for model, count in samples.most_common():
+        share = count / samples.total()
+        print(f"{share:6.1%}  {share * step / instances[model]:5.0f} ns ×", instances[model], model)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

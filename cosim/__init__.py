@@ -46,7 +46,8 @@ _HOMES = {
         "api.simulation": "Simulation",
         "errors": "InputError RunError",
         "model.component": "Component PythonComponent RunContext",
-        "model.variables": "NOT_NEGATIVE POSITIVE File Inlet Input Outlet Output Parameter State Table",
+        "model.variables": "File Inlet Input Outlet Output Parameter State Table "
+        "NOT_NEGATIVE POSITIVE",
         "results.result": "Result",
     }.items()
     for name in names.split()

@@ -27,9 +27,10 @@ class Weather(Component):
     day's total is kept. The outputs are means over the step, with the sun's position in the middle
     of it. The air temperature is interpolated linearly to the end of the step.
 
-    Limits: the file must hold one whole year of hours. Longer runs repeat it by the calendar, and
-    29 February repeats the day before if the file has none. There is no refraction, and light on
-    a day without sunrise is dropped.
+    Limits: the file must hold one whole year of hours. Values marked as missing are filled from
+    the same hour of the nearest days, for up to 5% of the days. Longer runs repeat the year by the
+    calendar, and 29 February repeats the day before if the file has none. There is no refraction,
+    and light on a day without sunrise is dropped.
     """
 
     file = File("An EPW or TMY3 file")
@@ -57,6 +58,11 @@ class Weather(Component):
             run.notes.append(f"generated from monthly normals for {year.name}, not measured.")
         else:
             year, self.minutes, self.outside = _read(self.file, self.file.read_bytes())
+            if year.filled_hours:
+                run.notes.append(
+                    f"{year.filled_hours} hours of {self.file.name} lack values. They are filled "
+                    "from the same hours of the nearest days."
+                )
             moved = np.abs(self.minutes[:, GHI].reshape(-1, 60).mean(axis=1) - year.ghi).sum() / 2
             if moved > 0.005 * year.ghi.sum():
                 run.notes.append(

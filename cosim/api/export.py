@@ -9,7 +9,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.fmi.export import export_fmu
 from cosim.fmi.recipe import Recipe
-from cosim.kernel.slave import KernelSlave, compile_model
+from cosim.kernel.slave import KernelSlave
 from cosim.master.loading import entry_of, load_slave, source_file
 from cosim.model import registry
 from cosim.model.component import RunContext
@@ -26,7 +26,7 @@ def export(
 ) -> Path:
     """Write a slave type, or `file.py:Class`, as an FMI 2.0 co-simulation FMU.
 
-    `parameters` become the FMU's start values. Files, texts, lists and array sizes are fixed by them.
+    `parameters` become its start values. They fix files, texts, lists and array sizes.
     """
     out = Path(out)
     if model in registry.scenario_names() or Path(model).suffix == ".toml":
@@ -44,7 +44,7 @@ def export(
         if not isinstance(slave, KernelSlave | PythonSlave):
             raise InputError(f"{model} is an FMU already.")
         if isinstance(slave, KernelSlave):
-            compile_model(type(slave.instance.model))
+            slave.compile()
         out.parent.mkdir(parents=True, exist_ok=True)
         export_fmu(slave.instance, Recipe.of(slave.instance, source_file(entry)), out)
     except OSError as error:

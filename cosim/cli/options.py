@@ -14,7 +14,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is al
 
 
 def assignments(texts: list[str] | None) -> dict[str, Any]:
-    """Read each `name=VALUE`. A value is TOML, such as 3 or [1, 2], or else a text, such as 300 L."""
+    """Read each `name=VALUE`. A value is TOML, such as [1, 2], or else a text, such as 300 L."""
     values: dict[str, Any] = {}
     for text in texts or ():
         name, equals, value = (part.strip() for part in text.partition("="))

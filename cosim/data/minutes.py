@@ -41,7 +41,7 @@ def by_minute(year: WeatherYear) -> tuple[NDArray[np.float64], NDArray[np.float6
 def _moved_towards_noon(
     hourly: NDArray[np.float64], possible: NDArray[np.float64], noon: int
 ) -> NDArray[np.float64]:
-    """An hour may list more than the sun can give in it. The excess goes to the next brighter hour."""
+    """What is more than the sun can give in an hour goes to the next brighter hour."""
     moved = hourly.copy()
     for distance in range(12, 0, -1):
         for side in (-1, 1):

@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 from cosim.data.delimited import DelimitedFile, Row
 from cosim.data.sun import Site
 
-# Each quantity's EPW column, TMY3 heading and range. The codes for missing values lie outside it.
+# Each quantity's EPW column, TMY3 heading and range.
 _QUANTITIES = {
     "dry_bulb": (6, "Dry-bulb", (-90, 70)),
-    "ghi": (13, "GHI (", (0, 1600)),
-    "dni": (14, "DNI (", (0, 1600)),
-    "dhi": (15, "DHI (", (0, 1600)),
+    "ghi": (13, "GHI (", (-50, 1600)),
+    "dni": (14, "DNI (", (-50, 1600)),
+    "dhi": (15, "DHI (", (-50, 1600)),
 }
+_MISSING_CODES = (-9999, -9900, -999, 9999)
+_MISSING_TEMPERATURE = 99.9
+_MOST_MISSING = 0.05
 
 
 @dataclass
@@ -32,6 +35,8 @@ class WeatherYear:
     ghi: NDArray[np.float64]
     dni: NDArray[np.float64]
     dhi: NDArray[np.float64]
+    filled_hours: int = 0
+    """How many hours lacked a value."""
 
     @property
     def days(self) -> int:
@@ -67,16 +72,29 @@ def read_weather(path: Path) -> WeatherYear:
     else:
         raise file.error(first, "this is neither an EPW nor a TMY3 weather file.")
     _check_calendar(file, rows, stamps)
-    values = {}
-    for name, (_, _, (low, high)) in _QUANTITIES.items():
-        values[name] = file.numbers(rows, columns[name], name)
-        if len(bad := np.flatnonzero((values[name] < low) | (values[name] > high))):
-            raise file.error(
-                rows[bad[0]],
-                f"{name} is {values[name][bad[0]]:g}, outside {low} to {high}. "
-                "If that marks a missing value, fill it in.",
-            )
-    return WeatherYear(first.cells[1], site, **values)
+    values, gaps = {}, np.zeros(len(rows), bool)
+    for name, column in columns.items():
+        values[name], missing = _hourly(file, rows, column, name)
+        gaps |= missing
+    return WeatherYear(first.cells[1], site, **values, filled_hours=int(gaps.sum()))
+
+
+def _hourly(
+    file: DelimitedFile, rows: Sequence[Row], column: int, name: str
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """A quantity, and where it was missing. A gap is filled from that hour of the nearest days."""
+    values, (low, high) = file.numbers(rows, column, name), _QUANTITIES[name][2]
+    is_temperature = name == "dry_bulb"
+    missing = np.isin(values, _MISSING_CODES) | ((values == _MISSING_TEMPERATURE) & is_temperature)
+    if len(bad := np.flatnonzero(((values < low) | (values > high)) & ~missing)):
+        raise file.error(rows[bad[0]], f"{name} is {values[bad[0]]:g}, outside {low} to {high}.")
+    by_hour, gaps_by_hour = values.reshape(-1, 24).T, missing.reshape(-1, 24).T
+    if gaps_by_hour.mean(axis=1).max() > _MOST_MISSING:
+        cause = f"{name} is missing here and in {missing.sum() - 1} more hours: too many to fill."
+        raise file.error(rows[int(missing.argmax())], cause)
+    for days, gaps in zip(by_hour, gaps_by_hour, strict=True):
+        days[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), days[~gaps])
+    return (values if is_temperature else values.clip(min=0)), missing
 
 
 def _site(file: DelimitedFile, columns: tuple[int, int, int]) -> Site:

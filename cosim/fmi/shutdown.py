@@ -19,7 +19,7 @@ _binaries: set[str] = set()
 def finalise_at_exit(unpacked: Path, identifier: str) -> None:
     # A host that embeds Python has no command line, and there the binary ends Python itself.
     if sys.platform == "linux" and sys.orig_argv:
-        _binaries.add(os.path.abspath(unpacked / "binaries" / "linux64" / f"{identifier}.so"))
+        _binaries.add(str(unpacked.absolute() / "binaries" / "linux64" / f"{identifier}.so"))
 
 
 @atexit.register

@@ -80,7 +80,7 @@ def _write_stub(name: str) -> Path | None:
                 file.write(_STUB)
             # Numba checks the time stamp, which must not depend on who won a race to write.
             os.utime(file.name, (1e9, 1e9))
-            os.replace(file.name, path)
+            Path(file.name).replace(path)
     except OSError:
         return None
     return path if os.access(folder, os.W_OK) else None

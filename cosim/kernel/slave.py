@@ -28,6 +28,11 @@ class KernelSlave(Slave):
         self.description = instance.description
         self.start_values = instance.layout.pack()
 
+    def compile(self) -> Compiled:
+        """Raises InputError if Numba cannot."""
+        model: type = type(self.instance.model)
+        return _compile_model(model)
+
     def initialise(self, memory: Memory) -> None:
         from cosim.kernel.pointers import side_table
 
@@ -41,7 +46,7 @@ class KernelSlave(Slave):
             if field.dimensions
         ]
         self._table = side_table(self._arrays)
-        self._call, address = compile_model(type(self.instance.model))
+        self._call, address = self.compile()
         self._addresses = memory.ctypes.data, self._table.ctypes.data
         self.native = NativeStep(address, *self._addresses)
 
@@ -64,7 +69,7 @@ def slave_of(instance: Instance) -> KernelSlave | PythonSlave:
 
 
 @cache
-def compile_model(model: Any) -> Compiled:
+def _compile_model(model: Any) -> Compiled:
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     from cosim.kernel.compiler import compile_function

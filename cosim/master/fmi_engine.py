@@ -11,7 +11,7 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.export import export_fmu
 from cosim.fmi.recipe import Recipe
 from cosim.fmi.slave import FmuSlave
-from cosim.kernel.slave import KernelSlave, compile_model
+from cosim.kernel.slave import KernelSlave
 from cosim.master.loading import source_file
 from cosim.master.plant import Plant
 from cosim.model.python_slave import PythonSlave
@@ -32,7 +32,7 @@ def as_fmus(
         entry = plant.scenario.slaves[name]
         if isinstance(slave, KernelSlave):
             with plant.problems.at(entry.place):
-                compile_model(type(slave.instance.model))
+                slave.compile()
         recipe = Recipe.of(slave.instance, source_file(entry))
         slave.terminate()  # Its FMU may need a device or file that it holds.
         if recipe.identifier not in archives:

@@ -75,7 +75,7 @@ class Plant:
         }
 
     def select(self, patterns: str | list[str]) -> list[End]:
-        """The outputs that patterns match. An input is selected only by a pattern that no output fits."""
+        """The outputs that patterns match. A pattern that fits no output may select inputs."""
         found: dict[str, End] = {}
         for pattern in [patterns] if isinstance(patterns, str) else patterns:
             names = matching(pattern, self.outputs) or matching(pattern, self.variables)

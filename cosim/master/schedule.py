@@ -69,7 +69,7 @@ class Schedule:
         return len(self._start) - 1
 
     def _guards(self, name: str) -> list[End]:
-        """What is checked after a slave's step: its outputs, and inputs that could break a bound."""
+        """What is checked after a step: the outputs, and inputs that could break a bound."""
         inputs = [
             link.target
             for link in self.links_into[name]

@@ -97,6 +97,8 @@ def _flattened(model: type[Model]) -> Iterator[tuple[str, Any]]:
 
 def resolved_unit(model: Model, unit: str) -> str:
     """A unit may name a text parameter, as in `{unit}.s`."""
+    if unit.endswith("}.s"):
+        return units.times_seconds(resolved_unit(model, unit.removesuffix(".s")))
     return units.spelling(unit.format_map(vars(model)) if "{" in unit else unit)
 
 
@@ -105,7 +107,8 @@ class Layout:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.fields = fields(type(model))
+        model_class: type = type(model)
+        self.fields = fields(model_class)
         self.spans: dict[str, slice] = {}
         self.ports: dict[str, Port] = {}
         self._elements: dict[str, tuple[Field, int | None]] = {}
@@ -120,7 +123,7 @@ class Layout:
         for name, port in self.ports.items():
             if port.depends_on:
                 for pattern in port.depends_on:
-                    if not matching(pattern, inputs) and pattern not in declarations(type(model)):
+                    if not matching(pattern, inputs) and pattern not in declarations(model_class):
                         raise ValueError(f"{name}, depends_on: {unknown('input', pattern, inputs)}")
                 named = (key for pattern in port.depends_on for key in matching(pattern, inputs))
                 self.ports[name] = replace(port, depends_on=tuple(named))

@@ -67,6 +67,7 @@ def spelling(unit: str) -> str:
 @cache
 def _parse(unit: str) -> Any:
     text = spelling(unit).replace("²", "2").replace("³", "3").replace("°", "deg")
+    text = re.sub(r"^([^/]+)/([^/()*]+)$", r"\1/(\2)", text)  # TRNSYS writes kJ/hr.m^2.K.
     # Pint evaluates arithmetic, so only names and one-digit powers may reach it.
     bare = _POWER.sub("", text)
     if len(text) < 80 and _FACTORS.fullmatch(bare) and "**" not in bare:
@@ -101,6 +102,11 @@ def conversion(source: str | None, target: str | None) -> Conversion:
     if source_exponents != target_exponents or mixes_difference:
         raise MismatchError(f"{label(source)} does not convert to {label(target)}.")
     return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
+
+
+def times_seconds(unit: str) -> str:
+    """The unit of an integral over time."""
+    return "s" if unit == "1" else f"({unit}).s" if "/" in unit else f"{unit}.s"
 
 
 def label(unit: str | None) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 Bounds = tuple[float, float]
 Size = int | str | EllipsisType | None
-"""None for a scalar; else a length, the parameter that holds it, or `...` if `initialise` sets it."""
+"""None for a scalar; a length; the parameter that holds it; or `...` if `initialise` sets it."""
 
 UNBOUNDED: Bounds = (-math.inf, math.inf)
 POSITIVE: Bounds = (math.ulp(0.0), math.inf)

@@ -47,7 +47,7 @@ class Statistic:
 def _statistic(kind: str, ends: list[End], label: str, unit: str | None) -> Statistic:
     def native(end: End) -> str | None:
         if kind == "integral" and end.port.unit is not None:
-            return "s" if end.port.unit == "1" else f"{end.port.unit}.s"
+            return units.times_seconds(end.port.unit)
         return end.port.unit
 
     unit = units.spelling(unit) if unit else native(ends[0]) if ends else None

@@ -74,7 +74,7 @@ def energy(
     lines: Mapping[str, Sequence[float]],
     mode: str = "relative",
 ) -> Figure:
-    """Energies in kWh by period. `mode` is Plotly's: `relative` stacks, `group` sets side by side."""
+    """Energies in kWh by period. The mode `relative` stacks bars, and `group` pairs them."""
     if len({name[-4:] for name in periods}) == 1:
         periods = [name[:-4].strip() or name for name in periods]
     common = {"x": [_text(name) for name in periods], "hovertemplate": "%{y:,.4~r} kWh"}

@@ -153,6 +153,7 @@ def _forward_path(diagram: Diagram, placement: Placement, pair: tuple[str, str])
             x += width
             path += f" H{x}"
         level = _MARGIN + row * (height + down) + height / 2
-        path += f" C{x + across * 0.5} {y:.1f} {x + across * 0.2} {level:.1f} {x + across - 6} {level:.1f} h6"
+        path += f" C{x + across * 0.5} {y:.1f} {x + across * 0.2} {level:.1f}"
+        path += f" {x + across - 6} {level:.1f} h6"
         x, y = x + across, level
     return path

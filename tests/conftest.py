@@ -1,0 +1,67 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("EXAMPLES", "100")),
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Other people's weather and reference results, which the project may not redistribute."""
+    if not DATA.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no reference data in {DATA}")
+    return DATA
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Write a file in the test's own working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, text):
+        path = Path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def plant(write):
+    """Write a scenario from its tables, with the lines that every scenario needs."""
+
+    def plant(tables, duration="1 h", simulation=""):
+        head = f'format = 1\n[simulation]\nduration = "{duration}"\n{simulation}\n'
+        return write("plant.toml", head + textwrap.dedent(tables))
+
+    return plant
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run the real `cosim` command, check its exit status, and return all that it printed."""
+
+    def command(*arguments, status=0):
+        program = Path(sys.executable).with_name("cosim")
+        done = subprocess.run([program, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr
+
+    return command

@@ -1,0 +1,157 @@
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import fmpy
+import pytest
+from fmpy.validation import validate_fmu
+from pytest import approx
+
+import cosim
+from tests.rig import Rig
+
+HOST = Path(__file__).with_name("plain_host.py")
+FLOWING = {"inlet.temperature": 40, "inlet.mass_flow": 0.1}
+CHARGED = {"charge_in.temperature": 60, "charge_in.mass_flow": 0.05}
+# Settings under which a model's state moves, so that restoring it shows something.
+LIVELY = {
+    "collector_field": FLOWING | {"inlet.mass_flow": 0.001, "beam": 800},
+    "differential_controller": {"high_temperature": 60},
+    "integrator": {"input": 2},
+    "mixed_tank": CHARGED,
+    "pipe": FLOWING | {"volume": 0.3},
+    "santiago_score": {"collector_temperature": 120},
+    "schedule": {"times": [0, 2], "values": [0, 5], "interpolation": "linear"},
+    "stratified_tank": CHARGED | {"nodes": 4},
+    "table": {"file": "inputs.csv", "interpolation": "linear"},
+}
+
+
+def in_plain_fmpy(instances, *paths):
+    return json.loads(subprocess.check_output([sys.executable, HOST, str(instances), *paths]))
+
+
+@pytest.mark.parametrize("model", cosim.list_types())
+def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
+    table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")
+    parameters = LIVELY.get(model, {})
+    path = cosim.export(model, "model.fmu", parameters=parameters)
+    rig = Rig(model, **parameters)
+    table.unlink()
+    assert validate_fmu(str(path)) == []
+    described = fmpy.read_model_description(path)
+    defined = {unit.name for unit in described.unitDefinitions if unit.baseUnit}
+    assert {
+        variable.unit for variable in described.modelVariables if variable.type == "Real"
+    } <= defined
+    assert "Python" in described.description
+    for _ in range(60):
+        rig.step()
+    expected = {port.name: rig[port.name] for port in rig.slave.description.having("output")}
+    assert in_plain_fmpy(40, path)["model.fmu"] == [expected] * 40
+
+
+def test_exports_of_one_model_stay_apart_and_exit_cleanly_every_time(write):
+    paths = [
+        cosim.export("integrator", f"{rate}.fmu", parameters={"input": rate}) for rate in (1, 2)
+    ]
+    assert len({zipfile.ZipFile(path).read("resources/slavemodule.txt") for path in paths}) == 2
+    for _ in range(8):  # Faults of the heap come and go.
+        assert in_plain_fmpy(2, *paths) == {
+            "1.fmu": [{"output": 3600}] * 2,
+            "2.fmu": [{"output": 7200}] * 2,
+        }
+
+
+def test_simulate_fmu_sets_parameters_and_units_are_declared(write):
+    path = str(cosim.export("mixed_tank", "tank.fmu"))
+    starts = {"volume": 0.1, "loss_coefficient": 0, **CHARGED}
+    result = fmpy.simulate_fmu(path, stop_time=2000, output_interval=100, start_values=starts)
+    assert result["temperature"][[0, -1]] == approx([20, 60 - 40 / math.e])
+    described = fmpy.read_model_description(path)
+    celsius = next(unit.baseUnit for unit in described.unitDefinitions if unit.name == "degC")
+    assert (celsius.K, celsius.factor, celsius.offset) == (1, 1, 273.15)
+    needs = {
+        output.variable.name: [item.name for item in output.dependencies]
+        for output in described.outputs
+    }
+    assert (needs["temperature"], needs["draw_out.mass_flow"]) == ([], ["draw_in.mass_flow"])
+
+
+def test_a_bad_parameter_from_a_host_is_logged_and_fails_the_step(write):
+    path = cosim.export("mixed_tank", "tank.fmu")
+    program = f"""
+import fmpy
+result = fmpy.simulate_fmu("{path}", stop_time=600, output_interval=60, start_values={{"volume": -1}}, debug_logging=True)
+print("reached", result["time"][-1])"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode in (0, 1)
+    assert "volume: -1 m3 is out of bounds" in done.stdout
+    assert "reached 600" not in done.stdout
+
+
+def test_a_users_model_travels_with_the_files_it_imports(write):
+    write("gain.py", "GAIN = 3")
+    source = write(
+        "mine.py",
+        """
+        from cosim import Output, PythonComponent
+        from gain import GAIN
+        class Mine(PythonComponent):
+            value = Output()
+            def step(self, t, dt):
+                self.value += GAIN
+        """,
+    )
+    path = cosim.export("mine.py:Mine", "elsewhere/mine.fmu")
+    source.unlink()
+    Path("gain.py").unlink()
+    assert in_plain_fmpy(3, path)[str(path)] == [{"value": 180}] * 3
+    assert str(Path.cwd()) not in zipfile.ZipFile(path).read("resources/model.json").decode()
+
+
+def test_an_exported_tank_stands_in_for_the_model(write):
+    original = cosim.run("santiago", days=1)
+    parameters = original.summary["provenance"]["parameters"]["heating_tank_2"]
+    cosim.export("stratified_tank", "tank.fmu", parameters=parameters | {"volume": 1})
+    swapped = write(
+        "swapped.toml",
+        'format = 1\nextends = "santiago"\n[slaves.heating_tank_2]\nfmu = "tank.fmu"\nparameters = { volume = "4000 L" }',
+    )
+    assert cosim.check(swapped).warnings == []
+    assert cosim.run(swapped, days=1).kpis == original.kpis
+
+
+def test_nothing_is_left_behind_by_a_run_that_works_or_fails(plant, tmp_path, monkeypatch):
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    search_path = list(sys.path)
+    scenario = plant(
+        '[slaves.valve]\ntype = "diverter"\nparameters = { inlet.temperature = 9, inlet.mass_flow = 1 }'
+    )
+    cosim.run(scenario, engine="fmi")
+    with pytest.raises(cosim.RunError, match="Its log says: every share is 0"):
+        cosim.run(scenario, engine="fmi", overrides={"valve.share": 0})
+    assert list((tmp_path / "temporary").iterdir()) == []
+    assert sys.path == search_path
+
+
+def test_a_state_that_cannot_be_stored_is_named(plant, write):
+    write(
+        "odd.py",
+        """
+        from cosim import Output, PythonComponent
+        class Odd(PythonComponent):
+            value = Output()
+            def step(self, t, dt):
+                self.memory = range(3)
+        """,
+    )
+    with cosim.Simulation(plant('[slaves.a]\npython = "odd.py"'), engine="fmi") as simulation:
+        simulation.advance()
+        with pytest.raises(cosim.RunError, match="a range cannot be stored"):
+            simulation.snapshot()

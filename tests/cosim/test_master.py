@@ -1,0 +1,231 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cosim
+
+ENGINES = pytest.mark.parametrize("engine", ["compiled", "fmi"])
+BASES = pytest.mark.parametrize("base", ["Component", "PythonComponent"])
+IMPORTS = "import math\nimport numpy as np\nfrom cosim import *\n"
+CLOCK = """
+class Clock({base}):
+    calls, end, last_dt = Output(kind=int), Output("s"), Output("s")
+    power = Output("W")
+    def step(self, t, dt):
+        self.calls += 1
+        self.end, self.last_dt = t + dt, dt
+        self.power += 1
+"""
+FAULTY = """
+class Faulty({base}):
+    level = Input("m", start=2.5)
+    value = Output()
+    cells = State(size=2)
+    def step(self, t, dt):
+        self.value = t
+        if t >= 600:
+            {fault}
+"""
+
+
+@ENGINES
+@BASES
+def test_each_slave_keeps_its_own_period(plant, write, engine, base):
+    write("clock.py", IMPORTS + CLOCK.format(base=base))
+    slaves = "".join(
+        f'[slaves.{name}]\npython = "clock.py"\nperiod = {period}\n'
+        for name, period in (("fast", 20), ("slow", 180))
+    )
+    frame = cosim.run(plant(slaves, "7 min"), engine=engine).frame()
+    assert list(frame["fast.calls"]) == [3, 6, 9, 12, 15, 18, 21]
+    assert list(frame["fast.end"]) == list(frame["time"])
+    assert list(frame["fast.power"]) == [2, 5, 8, 11, 14, 17, 20]  # The mean of the sub-steps.
+    assert list(frame["slow.calls"]) == [1, 1, 1, 2, 2, 2, 3]
+    assert list(frame["slow.last_dt"]) == [180] * 6 + [60]  # It does not run past the end.
+
+
+def test_a_step_that_floats_cannot_hold_loses_no_time(plant, write):
+    write("clock.py", IMPORTS + CLOCK.format(base="Component"))
+    frame = cosim.run(plant('[slaves.a]\npython = "clock.py:Clock"'), step=0.1).frame()
+    assert len(frame) == frame["a.calls"].iloc[-1] == 36000
+    assert (frame["time"] == np.arange(1, 36001) / 10).all()
+
+
+def test_a_chain_runs_in_the_order_of_the_graph_not_of_the_names(plant):
+    scenario = plant(
+        """
+        [slaves]
+        a = { type = "integrator" }
+        b = { type = "sum", parameters = { "input[2]" = 1 } }
+        c = { type = "schedule", parameters = { values = [2] } }
+        [connections]
+        "a.input" = "b.output"
+        "b.input[1]" = "c.value"
+        """
+    )
+    findings = cosim.check(scenario)
+    assert (findings.order, findings.lagged) == (["c", "b", "a"], {})
+    assert cosim.run(scenario).frame()["a.output"].iloc[0] == 180
+
+
+def test_a_control_loop_lags_at_the_sensor_and_at_the_store():
+    lagged = cosim.check("santiago").lagged
+    assert "solar_tank.temperature → solar_thermostat.low_temperature" in lagged
+    assert "solar_tank.charge_out → solar_tank_diverter.inlet" in lagged
+    assert all(
+        link.split()[0].endswith(("temperature", "charge_out")) or "pipe" in link for link in lagged
+    )
+
+
+LOOP = """
+[slaves]
+tank = {{ type = "mixed_tank" }}
+pump = {{ type = "pump" }}
+heater = {{ type = "heat_pump", parameters = {{ air_temperature = 5 }} }}
+[connections]
+{}
+"""
+
+
+@pytest.mark.parametrize(
+    ("links", "warning"),
+    [
+        (
+            'pump.inlet = "heater.outlet"\nheater.inlet = "pump.outlet"',
+            "heater → pump → heater has no store",
+        ),
+        (
+            'heater.inlet = "tank.charge_out"\npump.inlet = "heater.outlet"\ntank.charge_in = "pump.outlet"',
+            "heater works with the flow of the step before",
+        ),
+    ],
+)
+def test_wiring_that_leaks_heat_gets_a_warning(plant, links, warning):
+    (found,) = cosim.check(plant(LOOP.format(links))).warnings
+    assert (
+        warning in found
+        or warning.replace("heater → pump → heater", "pump → heater → pump") in found
+    )
+
+
+def test_a_stream_into_a_slow_slave_gets_a_warning(write):
+    scenario = write("slow.toml", 'format = 1\nextends = "santiago"\nslaves.drain.period = "1 h"')
+    assert "every 60 s and every 1 h" in cosim.check(scenario).warnings[0]
+
+
+@ENGINES
+@BASES
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("self.value = math.nan", "its output value is NaN"),
+        ("self.value = -math.inf", "its output value is -inf"),
+        ('raise ValueError("the level is {:.1f} m", self.level)', "the level is 2.5 m"),
+        ("self.cells[int(t)] = 1", "IndexError"),
+    ],
+)
+def test_a_failed_step_stops_the_run_and_keeps_the_results(
+    plant, write, engine, base, fault, cause
+):
+    write("faulty.py", IMPORTS + FAULTY.format(base=base, fault=fault))
+    scenario = plant('[slaves.bad]\npython = "faulty.py"\n[kpis]\nlast = { final = "bad.value" }')
+    with pytest.raises(cosim.RunError) as caught:
+        cosim.run(scenario, engine=engine, out="out")
+    error, kept = caught.value, cosim.Result.open("out")
+    assert (error.slave, error.time) == ("bad", 600)
+    for part in ('"bad"', "t = 600 s", "2001-01-01 00:10", cause, "level = 2.5 m"):
+        assert part in str(error)
+    assert (kept.summary["status"], kept.kpis) == ("failed", {"last": 540})
+    assert list(kept.frame()["time"]) == list(range(60, 601, 60))
+    assert "stopped early" in (kept.folder / "report.html").read_text()
+
+
+@ENGINES
+def test_a_negative_flow_stops_the_run(plant, engine):
+    scenario = plant(
+        """
+        [slaves]
+        flow = { type = "schedule", parameters = { unit = "kg/s", times = [0, 0.5], values = [0, -1] } }
+        tank = { type = "mixed_tank", parameters = { draw_in.temperature = 10 } }
+        [connections]
+        tank.draw_in.mass_flow = "flow.value"
+        """
+    )
+    with pytest.raises(
+        cosim.RunError, match=r"t = 1800 s.*draw_in.mass_flow is -1 kg/s, but must be at least 0"
+    ):
+        cosim.run(scenario, engine=engine)
+
+
+def test_an_interrupted_run_keeps_its_results(plant, write):
+    write(
+        "faulty.py",
+        IMPORTS + FAULTY.format(base="PythonComponent", fault="raise KeyboardInterrupt"),
+    )
+    with pytest.raises(KeyboardInterrupt):
+        cosim.run(plant('[slaves.bad]\npython = "faulty.py"'), out="out")
+    kept = cosim.Result.open("out")
+    assert (kept.summary["status"], len(kept.frame())) == ("interrupted", 10)
+
+
+@ENGINES
+def test_a_snapshot_holds_a_python_slaves_hidden_state(plant, write, engine):
+    write(
+        "walk.py",
+        """
+        import random
+        import numpy as np
+        from cosim import *
+        class Walk(PythonComponent):
+            value = Output()
+            def initialise(self, run):
+                self.numpy, self.plain, self.past = np.random.default_rng(run.seed), random.Random(1), []
+            def step(self, t, dt):
+                self.past.append((t, self.numpy.normal() + self.plain.random()))
+                self.value = sum(value for _, value in self.past)
+        """,
+    )
+    scenario = plant('[slaves.a]\npython = "walk.py"\n[slaves.b]\npython = "walk.py"')
+    with cosim.Simulation(scenario, engine=engine, seed=5) as simulation:
+        simulation.advance("10 min")
+        snapshot, endings = simulation.snapshot(), []
+        for _ in range(3):
+            simulation.advance("20 min")
+            endings.append(simulation["a.value"])
+            simulation.restore(snapshot)
+        assert simulation["a.value"] != simulation["b.value"]
+    whole, other = (cosim.run(scenario, seed=seed).frame()["a.value"][29] for seed in (5, 6))
+    assert endings == [whole] * 3
+    assert whole != other
+
+
+def test_a_simulation_goes_on_from_a_snapshot_after_a_failure(plant, write):
+    write(
+        "faulty.py",
+        IMPORTS + FAULTY.format(base="Component", fault="self.value = math.sqrt(2 - self.level)"),
+    )
+    with cosim.Simulation(plant('[slaves.bad]\npython = "faulty.py"')) as simulation:
+        start = simulation.snapshot()
+        with pytest.raises(cosim.RunError, match="NaN"):
+            simulation.advance("1 h")
+        with pytest.raises(cosim.RunError, match="Restore a snapshot"):
+            simulation.advance()
+        simulation.restore(start)
+        simulation["bad.level"] = "50 cm"
+        simulation.advance("1 h")
+        assert simulation["bad.value"] == approx(math.sqrt(1.5))
+        with pytest.raises(cosim.InputError, match="only 0 s"):
+            simulation.advance()
+
+
+def test_a_snapshot_of_another_plant_is_refused():
+    with (
+        cosim.Simulation("santiago") as one,
+        cosim.Simulation("santiago", overrides={"roof.tilt": 40}) as other,
+    ):
+        with pytest.raises(cosim.InputError, match="another plant"):
+            other.restore(one.snapshot())
+        with pytest.raises(cosim.InputError, match="without a connection"):
+            one["collectors_1.beam"] = 5

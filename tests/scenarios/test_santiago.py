@@ -1,0 +1,172 @@
+import random
+import tomllib
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+import tomli_w
+from pytest import approx
+
+import cosim
+from tools.plain_fmpy import PlainMaster
+
+LIGHT = {"record": "weather.ghi", "record_every": "1 d"}
+SUN_AND_HEAT_PUMPS = {
+    "controller.useful_irradiance": 0,
+    "controller.dump_temperature": 999,
+    "controller.backup_temperature": 0,
+}
+
+
+@pytest.fixture(scope="module")
+def weather(data):
+    return data / "weather" / "santiago.epw"
+
+
+@pytest.fixture(scope="module")
+def year(weather):
+    return cosim.run("santiago", weather=weather)
+
+
+def test_the_year_balances_and_serves_its_demand(year):
+    kpis, frame = year.kpis, year.frame()
+    assert len(frame) == year.summary["timing"]["steps"] == 525_600
+    assert kpis["energy_balance_error"] < 1e-9
+    assert year.summary["warnings"] == []
+    assert (kpis["warm_hours_per_day"], kpis["warm_volume_fraction"]) == approx((14, 1))
+    # The mains are 6 °F above the air's annual mean of 15.0 °C.
+    assert kpis["delivered_heat_kwh"] == approx(
+        365 * 24000 * 4.19 * (45 - 15 - 6 / 1.8) / 3600, rel=0.005
+    )
+    assert frame["electricity.output"].sum() / 60_000 == approx(kpis["electricity_kwh"])
+    hours = (frame["time"] - 30) % 86400 / 3600
+    assert frame["electricity.output"][(hours < 7) | (hours > 21)].max() == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "yardstick"),
+    [
+        ({"controller": "always_on"}, (107e3, 298e3, 17)),
+        ({"overrides": SUN_AND_HEAT_PUMPS}, (107e3, 92e3, 52)),
+    ],
+)
+def test_figures_are_within_a_fifth_of_an_independent_model(weather, options, yardstick):
+    kpis = cosim.run("santiago", weather=weather, **options, **LIGHT).kpis
+    assert (kpis["solar_heat_kwh"], kpis["electricity_kwh"], kpis["mean_daily_reward"]) == approx(
+        yardstick, rel=0.2
+    )
+    assert kpis["warm_hours_per_day"] == approx(14)
+    assert kpis["energy_balance_error"] < 1e-9
+
+
+def test_generated_weather_gives_nearly_the_real_year(year):
+    generated = cosim.run("santiago", **LIGHT)
+    assert "generated" in generated.summary["notes"][0]
+    assert year.summary["notes"] == []
+    for name in ("solar_heat_kwh", "electricity_kwh"):
+        assert generated.kpis[name] == approx(year.kpis[name], rel=0.05)
+
+
+@pytest.mark.parametrize("controller", ["rules", "always_on"])
+def test_energies_hardly_depend_on_the_step(weather, controller):
+    coarse, fine = (
+        cosim.run("santiago", weather=weather, controller=controller, step=step, **LIGHT).kpis
+        for step in (60, 10)
+    )
+    for name in (name for name in coarse if name.endswith("_kwh")):
+        assert coarse[name] == approx(fine[name], rel=0.01), name
+
+
+def shuffled(value, chance):
+    if not isinstance(value, dict):
+        return value
+    return {key: shuffled(value[key], chance) for key in chance.sample(list(value), len(value))}
+
+
+def test_the_order_of_the_file_changes_nothing(tmp_path):
+    path = cosim.new("santiago", tmp_path)
+    original = cosim.run("santiago", days=3, record="*")
+    for seed in range(3):
+        path.write_text(
+            tomli_w.dumps(shuffled(tomllib.loads(path.read_text()), random.Random(seed)))
+        )
+        other = cosim.run(path, days=3, record="*")
+        assert other.frame().equals(original.frame())
+        assert other.kpis == original.kpis
+
+
+@pytest.mark.parametrize("controller", ["rules", "always_on"])
+def test_the_engines_agree_over_two_days(controller):
+    compiled, fmi = (
+        cosim.run("santiago", days=2, record="*", controller=controller, engine=name)
+        for name in ("compiled", "fmi")
+    )
+    ours, theirs = (result.frame().drop(columns="timestamp") for result in (compiled, fmi))
+    assert ours.shape[0] == 2880
+    assert ours.shape[1] > 300
+    assert np.abs(ours - theirs).max().max() <= 1e-9
+    assert fmi.kpis == approx(compiled.kpis, abs=1e-9, rel=0)
+
+
+def test_a_plain_fmpy_loop_agrees_with_the_master():
+    with ExitStack() as resources, cosim.Simulation("santiago") as simulation:
+        plain = PlainMaster("santiago", resources)
+        plain.advance(800)
+        simulation.advance(800 * 60)
+        assert simulation["solar_heat.output"] > 0
+        assert plain.outputs() == {name: simulation[name] for name in plain.outputs()}
+
+
+@pytest.mark.parametrize(("engine", "span"), [("compiled", "30 d"), ("fmi", "3 h")])
+def test_a_restored_snapshot_continues_bit_for_bit(engine, span):
+    names = list(cosim.run("santiago", days=1, record="*").frame().columns[2:])
+
+    def ending(simulation):
+        simulation.advance(span)
+        return simulation.time, simulation.kpis, [simulation[name] for name in names]
+
+    with cosim.Simulation("santiago", engine=engine) as first:
+        first.advance("9 h")
+        snapshot = first.snapshot()
+        expected = ending(first)
+        first.restore(snapshot)
+        assert ending(first) == expected
+    with cosim.Simulation("santiago", engine=engine) as second:
+        second.restore(snapshot)
+        assert ending(second) == expected
+
+
+def test_the_balance_shows_a_leak():
+    wrong = {"solar_exchanger_1.cold_specific_heat": 3000}
+    result = cosim.run("santiago", days=3, overrides=wrong)
+    assert result.kpis["energy_balance_error"] > 0.01
+    assert "energy balance misses" in result.summary["warnings"][0]
+
+
+def test_slaves_with_sub_steps_still_balance(write):
+    fast = ("heating_tank_1", "solar_tank", "collectors_1", "solar_pipe")
+    periods = "\n".join(f'slaves.{name}.period = "15 s"' for name in fast)
+    kpis = cosim.run(
+        write("fast.toml", f'format = 1\nextends = "santiago"\n{periods}'), days=60
+    ).kpis
+    assert kpis["energy_balance_error"] < 1e-9
+    assert kpis["electricity_kwh"] == approx(
+        cosim.run("santiago", days=60).kpis["electricity_kwh"], rel=0.01
+    )
+
+
+def test_a_step_may_move_several_nodes_round_a_loop():
+    options = {"days": 60, "overrides": {"heating_tank_?.nodes": 100}, **LIGHT}
+    several, one = (cosim.run("santiago", step=step, **options).kpis for step in (60, 20))
+    assert several["energy_balance_error"] < 1e-9
+    assert several["electricity_kwh"] == approx(one["electricity_kwh"], rel=0.01)
+
+
+def test_hours_outside_a_map_are_counted(data):
+    result = cosim.run(
+        "santiago", weather=data / "weather" / "stockholm.epw", days=31, record="heat_pump_1"
+    )
+    frame = result.frame()
+    hours = result.summary["alert_hours"]["heat_pump_1 ran outside its performance map"]
+    assert hours > 10
+    assert hours == approx(frame["heat_pump_1.outside_map"].sum() / 60)

@@ -33,9 +33,9 @@ class CollectorField(Component):
         c·dθ/dt = η0·(Kb·beam + Ks·sky + Kg·ground) - a1·θ - a2·θ² - ṁ·cp·(Tout - Tin)
 
     The fluid warms along an exponential from inlet to outlet. In a steady state that is the
-    Hottel-Whillier equation, with its corrections for flow and for collectors in series (Duffie
-    and Beckman, chapters 6 and 10). Without flow the field heats up to stagnation, and the outlet
-    shows its temperature. Each step is solved in closed form, so any step is stable.
+    Hottel-Whillier equation, with its corrections for flow and for collectors in series. Without
+    flow the field heats up to stagnation, and the outlet shows its temperature. Each step is solved
+    in closed form, so any step is stable.
 
     The beam's modifier Kb comes from a biaxial file, or else from a list, or else from
     Kb = 1 - b0·(1/cos(incidence) - 1). Ks and Kg are its averages over the sky and the ground.

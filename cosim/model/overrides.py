@@ -77,4 +77,5 @@ def _override(scenario: Scenario, key: str, setting: Setting) -> None:
         scenario.problems.add(setting.place, unknown("slave", pattern, scenario.slaves))
     else:
         for slave in slaves:
-            scenario.slaves[slave].parameters[name] = setting
+            place = f"--set {slave}.{name}"  # The slave, where the key is a pattern.
+            scenario.slaves[slave].parameters[name] = Setting(setting.value, place)

@@ -9,13 +9,9 @@ from pytest import approx
 
 import cosim
 from tools.plain_fmpy import PlainMaster
+from tools.santiago_figures import SUN_AND_HEAT_PUMPS
 
 LIGHT = {"record": "weather.ghi", "record_every": "1 d"}
-SUN_AND_HEAT_PUMPS = {
-    "controller.useful_irradiance": 0,
-    "controller.dump_temperature": 999,
-    "controller.backup_temperature": 0,
-}
 
 
 @pytest.fixture(scope="module")

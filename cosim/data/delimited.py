@@ -6,6 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from numpy.typing import NDArray
 
 from cosim.model.text import read_text
 
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 class Row(NamedTuple):
@@ -47,17 +50,23 @@ class DelimitedFile:
     def error(self, row: Row, cause: str) -> ValueError:
         return ValueError(f"{self.path}, line {row.line}: {cause}")
 
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        """Whether some number has a comma that cannot stand for thousands."""
+        cells = (cell for row in self.rows for cell in row.cells if "," in cell)
+        return any(_DECIMAL.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
+
     def numbers(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """One column as finite numbers."""
         cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-        marked = [cell for cell in cells if "," in cell]
-        if marked and not any("." in cell for cell in cells):
-            if all(_GROUPED.fullmatch(cell) for cell in marked):
+        for row, cell in zip(rows, cells, strict=True):
+            if ("." if self._has_decimal_commas else ",") in cell and _DIGITS.fullmatch(cell):
                 raise self.error(
-                    rows[cells.index(marked[0])],
-                    f'in "{marked[0]}", the comma may mark decimals or thousands. '
-                    "Write decimal points, and no thousands separators.",
+                    row,
+                    f'in "{cell}", a mark may be for decimals or thousands. '
+                    "Use one decimal mark throughout, and no thousands separators.",
                 )
+        if self._has_decimal_commas:
             cells = [cell.replace(",", ".") for cell in cells]
         values = np.array([_number(cell) for cell in cells])
         if len(bad := np.flatnonzero(~np.isfinite(values))):

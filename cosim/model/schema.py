@@ -84,7 +84,7 @@ class Document(_Section):
 def read_document(path: Path, shown: str, problems: Problems) -> Document:
     """Read a file. An unknown key goes to `problems`; anything worse raises InputError."""
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(read_text(path, unicode_only=True))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{shown}: this is not valid TOML: {error}.") from None
     except ValueError as error:

@@ -6,7 +6,7 @@ import codecs
 from pathlib import Path
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, unicode_only: bool = False) -> str:
     """A file's text with Unix line ends: UTF-8, UTF-16, or else the Western Windows code page."""
     try:
         data = path.read_bytes()
@@ -17,7 +17,12 @@ def read_text(path: Path) -> str:
     else:
         try:
             text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if unicode_only:
+                line = data.count(b"\n", 0, error.start) + 1
+                raise ValueError(
+                    f"{path}, line {line}: this is not UTF-8. Save the file as UTF-8."
+                ) from None
             text = data.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
         raise ValueError(f"{path} is not a text file. Save it as text in UTF-8.")

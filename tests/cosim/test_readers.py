@@ -47,6 +47,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("time,x\n0,1\n60,", 'line 3: "x" is empty'),
         ("time,x\n0,1\n60,NaN", 'line 3: "x" is "NaN"'),
         ("time,x\n0,1\n60,1,5", "line 3: there are 3 values"),
+        ("time;x;y\n0;1.200;0,5", "decimals or thousands"),
         ("time;x\n0;1,200", "decimals or thousands"),
         ("time,x\n60,1\n60,2", "line 3: .* not later"),
         ("time,x\n01/02/2001 00:00,1", "line 2: .* not a time in the form"),

@@ -173,6 +173,12 @@ def test_a_cycle_of_extensions_is_named(write):
     )
 
 
+def test_a_scenario_in_an_unknown_code_page_is_refused(plant):
+    path = plant(TANK + "# Бак")
+    path.write_bytes(path.read_text().encode("cp1251"))
+    assert "is not UTF-8" in problems(path)[0]
+
+
 def test_a_file_from_windows_loads(plant):
     path = plant(TANK)
     expected = cosim.run(path).frame()

@@ -30,11 +30,7 @@ def change(value: float, base: float) -> str:
     """Empty where a percentage would say nothing."""
     if abs(base) < 1e-9:
         return ""
+    if value == base:
+        return "same"
     percent = (value - base) / abs(base) * 100
-    return (
-        "same"
-        if value == base
-        else f"{percent:+.1f}%"
-        if abs(percent) >= 0.05
-        else f"{percent:+.0e}%"
-    )
+    return f"{percent:+.1f}%" if abs(percent) >= 0.05 else "< 0.1%"

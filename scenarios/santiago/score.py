@@ -53,7 +53,8 @@ class Score(Component):
     collector_overheat_hours = Output("h")
 
     start, is_first_function = State(), State(kind=bool)
-    warm_hours, warm_mass, drawn_mass, days = State(), State(), State(), State()
+    elapsed, warm_time, overheat_time = State(), State(), State()
+    warm_mass, drawn_mass = State(), State()
     comfort, overheated, heat, clean_heat, consumed = State(), State(), State(), State(), State()
     used_auxiliary, used_chiller = State(kind=bool), State(kind=bool)
 
@@ -78,13 +79,14 @@ class Score(Component):
             self.used_chiller |= self.chiller_power > 0
             if self.interval_at(t + 1.5 * dt) != (day, interval):
                 self.close_interval()
-        self.days += dt / DAY
-        self.warm_hours += is_warm * hours
+        self.elapsed += dt
+        self.warm_time += is_warm * dt
+        self.overheat_time += is_overheated * dt
         self.drawn_mass += self.tap_flow * dt
         self.warm_mass += self.tap_flow * dt * (self.tap_temperature > self.warm_temperature)
-        self.collector_overheat_hours += is_overheated * hours
-        self.warm_hours_per_day = self.warm_hours / self.days
-        self.mean_daily_reward = self.total_reward / self.days
+        self.collector_overheat_hours = self.overheat_time / HOUR
+        self.warm_hours_per_day = 24 * self.warm_time / self.elapsed
+        self.mean_daily_reward = self.total_reward * DAY / self.elapsed
         self.warm_volume_fraction = _ratio(self.warm_mass, self.drawn_mass)
 
     def interval_at(self, t: float) -> tuple[int, int]:

@@ -67,6 +67,18 @@ def test_exports_of_one_model_stay_apart_and_exit_cleanly_every_time(write):
         }
 
 
+def test_the_binary_is_finalised_before_a_plain_host_exits(write):
+    # Without this, it reads freed memory at exit. That seldom crashes, so the call is watched.
+    cosim.export("pump", "pump.fmu")
+    program = """
+import sys, fmpy
+fmpy.simulate_fmu("pump.fmu", stop_time=60)
+sys.addaudithook(lambda event, details: event == "ctypes.dlsym" and print(details[1]))"""
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [
+        b"finalizePythonInterpreter"
+    ]
+
+
 def test_simulate_fmu_sets_parameters_and_units_are_declared(write):
     path = str(cosim.export("mixed_tank", "tank.fmu"))
     starts = {"volume": 0.1, "loss_coefficient": 0, **CHARGED}

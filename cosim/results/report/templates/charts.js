@@ -7,12 +7,30 @@ const options = {
 };
 const timeCharts = [];
 
+// Plotly fits the temperature axis to the whole run, which would flatten a winter week.
+function fitTemperatures(chart, range) {
+  const [from, to] = range.map((end) => chart._fullLayout.xaxis.r2l(end));
+  let low = Infinity;
+  let high = -Infinity;
+  for (const trace of chart._fullData.filter((each) => each.visible === true)) {
+    const first = chart._fullLayout.xaxis.r2l(trace.x0);
+    const last = Math.min((to - first) / trace.dx, trace.y.length - 1);
+    for (let index = Math.max(Math.floor((from - first) / trace.dx), 0); index <= last; index++) {
+      low = Math.min(low, trace.y[index]);
+      high = Math.max(high, trace.y[index]);
+    }
+  }
+  const margin = 0.05 * (high - low) + 0.5;
+  if (low <= high) Plotly.relayout(chart, { "yaxis.range": [low - margin, high + margin] });
+}
+
 // All charts over time show the same span.
-function show(range) {
+function show(range, fit = true) {
   for (const chart of timeCharts) {
     if (String(chart.layout.xaxis.range) !== String(range)) {
       Plotly.relayout(chart, { "xaxis.range": [...range] });
     }
+    if (fit && chart.id === "temperatures") fitTemperatures(chart, range);
   }
 }
 
@@ -21,8 +39,11 @@ for (const [id, figure] of Object.entries(figures)) {
     if (figure.layout.xaxis.type === "date") {
       timeCharts.push(chart);
       chart.on("plotly_relayout", (change) => {
-        if ("xaxis.range[0]" in change || "xaxis.autorange" in change) show(chart.layout.xaxis.range);
+        if ("xaxis.range[0]" in change || "xaxis.autorange" in change) {
+          show(chart.layout.xaxis.range, !("yaxis.range[0]" in change));
+        }
       });
+      show(chart.layout.xaxis.range);
     }
   });
 }

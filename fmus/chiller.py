@@ -87,7 +87,7 @@ class Chiller(Component):
         )
         self.cooling_rate = self.power = self.rejected_heat = self.part_load = 0.0
         self.outside_map = False
-        if self.control > 0 and load > 0 and room > 0:
+        if self.control > 0 and min(load, room) > 1e-9:
             row, column = (
                 locate(self.chilled_axis, self.set_point),
                 locate(self.cooling_axis, condensing),

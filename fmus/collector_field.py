@@ -150,7 +150,9 @@ class CollectorField(Component):
         air, share = self.ambient_temperature, self.area / self.in_series
         stream = self.inlet.mass_flow * self.specific_heat / share
         excess = self.inlet.temperature - air
-        ratio = _outlet_ratio(self.first_order + self.second_order * max(excess, 0.0), stream)
+        # The steepest slope of the losses on the way, so that the outlet never passes stagnation.
+        slope = math.sqrt(self.first_order**2 + 4 * self.second_order * absorbed)
+        ratio = _outlet_ratio(max(slope, self.first_order + 2 * self.second_order * excess), stream)
         loss = stored = 0.0
         for index in range(self.in_series):
             start = self.temperature[index] - air

@@ -61,7 +61,7 @@ class HeatPump(Component):
         self.outlet.temperature, self.outlet.mass_flow = water, self.inlet.mass_flow
         self.heat_rate = self.power = 0.0
         self.outside_map = False
-        if self.control > 0 and room > 0:
+        if self.control > 0 and room > 1e-9:
             row, column = locate(self.water_axis, water), locate(self.air_axis, air)
             capacity = self.rated_capacity * bilinear(self.capacities, row, column)
             running = self.control if self.control * capacity <= room else room / capacity

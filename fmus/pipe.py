@@ -23,6 +23,7 @@ class Pipe(Component):
     A closed loop needs a store at which the master can cut it. In a loop without a tank, put a pipe
     just before the pump. Water takes one step to go round such a loop, so the pipe then holds at
     least the most that one step has moved. That extra mass vanishes as the step shrinks.
+    The report says when it exceeds a stated volume.
 
     Limits: there is no plug flow, and the water neither boils nor freezes.
     """
@@ -38,6 +39,7 @@ class Pipe(Component):
     temperature = Output("degC", depends_on=())
     heat_loss = Output("W")
     stored_energy = Output("J", "Gained since the start", depends_on=())
+    overfull = Output(kind=bool, depends_on=(), alert="held more than its volume, to last a step")
 
     capacity = State()
 
@@ -49,6 +51,7 @@ class Pipe(Component):
     def step(self, t: float, dt: float) -> None:
         stream, start = self.inlet.mass_flow * self.specific_heat, self.temperature
         self.capacity = max(self.capacity, (stream + self.loss_conductance) * self.outlet.lag)
+        self.overfull = 0 < self.volume * self.density * self.specific_heat < self.capacity
         lags = self.outlet.lag > 0
         heat_rate = stream * (self.inlet.temperature - (self.outlet.temperature if lags else start))
         heat_rate += self.loss_conductance * (self.ambient_temperature - start)

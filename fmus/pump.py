@@ -12,7 +12,8 @@ class Pump(Component):
     `heat_fraction` of its power warms the fluid.
 
     Limits: it ignores the flow at its inlet, so put it straight after a tank or a pipe, or at the
-    start of an open circuit. There is no pressure and no pump curve.
+    start of an open circuit. A run warns if it moved other water than it received.
+    There is no pressure and no pump curve.
     """
 
     rated_flow = Parameter(0.1, "kg/s", bounds=POSITIVE)

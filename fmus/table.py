@@ -10,7 +10,8 @@ from fmus.numerics.series import find_row, held_mean, interpolated
 class TimeTable(Component):
     """Signals from a file of timed rows. Stands in for TRNSYS Type 9.
 
-    The first column is time: seconds from the start, or timestamps in local standard time.
+    The first column is time: timestamps in local standard time, or seconds from the start unless
+    its header says otherwise, as in `time [h]`.
     Every other column is an output. A header such as `draw [kg/h]` gives its unit; a column
     without one is taken in the unit of the input that it feeds.
 
@@ -44,6 +45,8 @@ class TimeTable(Component):
                 f"{self.file} runs from {first:g} s to {last:g} s after the start, {run.start}, "
                 "so it does not cover the start. Set `start` under [simulation]."
             )
+        if self.repeats and 0 < last < self.repeat / 50:
+            run.notes.append(f"{self.file.name} covers only {last:g} s of each {self.repeat:g} s.")
         times, values = series.times, series.values
         if not self.repeats:
             times, values = np.append(times, np.inf), np.vstack([values, values[-1]])

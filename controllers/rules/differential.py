@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter, RunContext, State
 
+UNMONITORED = -273.15
+
 
 class DifferentialController(Component):
     """An on-off controller of a temperature difference. Stands in for TRNSYS Types 2 and 911.
@@ -17,12 +19,12 @@ class DifferentialController(Component):
 
     upper_dead_band = Parameter(5, "deltaK", "On at this difference")
     lower_dead_band = Parameter(2, "deltaK", "Off at this difference")
-    high_limit = Parameter(100, "degC")
+    high_limit = Parameter(100, "degC", "Of the monitored temperature")
     minimum_run_time = Parameter(0, "s", bounds=NOT_NEGATIVE)
     minimum_off_time = Parameter(0, "s", bounds=NOT_NEGATIVE)
     high_temperature = Input("degC", "Of the source")
     low_temperature = Input("degC", "Of the store")
-    monitored_temperature = Input("degC", "Compared with the high limit", start=20)
+    monitored_temperature = Input("degC", "If open, `low_temperature`", start=UNMONITORED)
     lock_out = Input("1", "Above 0, the output is off", start=0)
     on = Output(kind=bool)
 
@@ -39,7 +41,10 @@ class DifferentialController(Component):
     def step(self, t: float, dt: float) -> None:
         difference = self.high_temperature - self.low_temperature
         held_for = self.held_for + 1e-6  # A sum of steps may fall short by rounding.
-        if self.lock_out > 0 or self.monitored_temperature > self.high_limit:
+        monitored = self.monitored_temperature
+        if monitored == UNMONITORED:
+            monitored = self.low_temperature
+        if self.lock_out > 0 or monitored > self.high_limit:
             on = False
         elif self.on:
             on = difference > self.lower_dead_band or held_for < self.minimum_run_time

@@ -32,7 +32,7 @@ def check(
     """
     with closing(Plant(read_scenario(scenario))) as plant:
         Engine(plant, "compiled", Collector(plant).watch(), progress or silent).close()
-    warnings = plant.warnings()
+    warnings = plant.warnings() + plant.closing_faults
     for name, slave in plant.slaves.items():
         warnings += [f"{name}: {finding}" for finding in slave.validate()]
     lagged = {link.label: loop for link, loop in plant.order.lagged.items()}

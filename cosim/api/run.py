@@ -92,6 +92,7 @@ def run(
                 except (RunError, KeyboardInterrupt) as error:
                     stopped = error
             summary = _summary(stepper, collector, setup_seconds, stopped) | {"provenance": sources}
+    summary["warnings"] += plant.closing_faults
     if folder is None:
         result = Result(summary, None, target.getvalue())
     else:
@@ -112,6 +113,8 @@ def _summary(
 ) -> dict[str, Any]:
     plant, kpis = engine.plant, collector.kpis
     values, warnings = kpis.values(engine), plant.warnings()
+    if not stopped:
+        warnings += collector.water.warnings(engine)
     if values.get(BALANCE_ERROR, 0.0) > _BALANCE_LIMIT:
         warnings.append(
             f"The energy balance misses by {values[BALANCE_ERROR]:.2%}. "

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from cosim.errors import InputError, Problems, unknown
+from cosim.errors import InputError, Problems, RunError, unknown
 from cosim.master.engine import Engine, Snapshot
 from cosim.master.plant import Plant
 from cosim.model.graph import End
@@ -49,6 +49,12 @@ class Simulation:
         self._engine = Engine(self._plant, engine, self._kpis.watch())
         self._kpis.begin(self._engine)
         self._linked = {str(link.target) for link in self._plant.links}
+        self._unset = {
+            name
+            for name, end in self._plant.variables.items()
+            if name not in self._linked
+            and end.port.name not in self._plant.descriptions[end.slave].given
+        }
         self._close = weakref.finalize(self, self._engine.close)
 
     @property
@@ -80,12 +86,20 @@ class Simulation:
         with problems.at(name):
             if end.port.causality != "input" or name in self._linked:
                 raise ValueError("only an input without a connection can be set.")
+            temperature = name.removesuffix(".mass_flow") + ".temperature"
+            if name.endswith(".mass_flow") and temperature in self._unset:
+                raise ValueError(f"a flow needs a temperature. Set {temperature} first.")
             number = scalar(value, end.port.kind, end.port.unit, end.port.bounds)
             self._engine.values[self._engine.schedule.index(end)] = number
+            self._unset.discard(name)
         problems.raise_any()
 
     def _variable(self, name: str) -> End:
+        slave, _, key = name.partition(".")
+        description = self._plant.descriptions.get(slave)
         if name not in self._plant.variables:
+            if description and key in description.parameters:
+                raise InputError(f"{name} is a parameter. Give it in `overrides`.")
             raise InputError(unknown("variable", name, self._plant.variables))
         return self._plant.variables[name]
 
@@ -98,7 +112,11 @@ class Simulation:
         self._engine.restore(snapshot)
 
     def close(self) -> None:
-        self._close()
+        """Raises RunError if a slave fails to terminate."""
+        if self._close.alive:
+            self._close()
+            if self._plant.closing_faults:
+                raise RunError("\n".join(self._plant.closing_faults))
 
     def __enter__(self) -> Self:
         return self

@@ -34,7 +34,9 @@ def command(
     ] = None,
     record_every: Annotated[str | None, Option(metavar="TIME", help="Time between rows.")] = None,
     csv: Annotated[bool, Option("--csv", help="Also write results.csv.")] = False,
-    seed: Annotated[int | None, Option(metavar="N", help="Seed of all random numbers.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Seed of the slaves' random numbers.")
+    ] = None,
     out: Annotated[
         Path | None,
         Option(metavar="DIR", help="Where to write; by default a new folder in results/."),

@@ -31,9 +31,7 @@ class DelimitedFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path)
-        last = re.sub(r'"[^"]*"', "", "\n".join(text.rstrip().rsplit("\n", 3)[1:]))
-        self._delimiter = next((mark for mark in "\t;" if mark in last), ",")
-        reader = csv.reader(io.StringIO(text), delimiter=self._delimiter, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(text), delimiter=_delimiter(text), skipinitialspace=True)
         self.rows: list[Row] = []
         try:
             for cells in reader:
@@ -75,6 +73,13 @@ class DelimitedFile:
             shown = f'"{found[:40]}", which is not a number' if found else "empty"
             raise self.error(row, f"{name} is {shown}.")
         return values
+
+
+def _delimiter(text: str) -> str:
+    """A tab or a semicolon, if most of the last rows have one; else the comma."""
+    lines = (re.sub(r'"[^"]*"', "x", line).strip() for line in text.rstrip().rsplit("\n", 50)[-50:])
+    rows = [line for line in lines if line and not line.startswith("#")]
+    return next((mark for mark in "\t;" if sum(mark in row for row in rows) > len(rows) / 2), ",")
 
 
 def _number(cell: str) -> float:

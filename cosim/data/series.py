@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -31,7 +32,7 @@ def read_series(path: Path, start: datetime) -> Series:
         raise file.error(header, 'expected a header such as "time, draw [kg/h]".')
     if not rows:
         raise file.error(header, "there is no row below the header.")
-    (_, time_unit), *columns = (_name_and_unit(file, header, cell) for cell in header.cells)
+    (time_name, time_unit), *columns = (_name_and_unit(file, header, cell) for cell in header.cells)
     names = [name for name, _ in columns]
     for name in names:
         if not name or names.count(name) > 1:
@@ -46,7 +47,7 @@ def read_series(path: Path, start: datetime) -> Series:
         times = np.array([(_timestamp(file, row) - start).total_seconds() for row in rows])
     else:
         try:
-            scale = units.conversion(time_unit, "s").scale
+            scale = units.conversion(time_unit or _unit_in_name(time_name), "s").scale
         except ValueError as error:
             raise file.error(header, f"the first column must be time, but {error}") from None
         times = file.numbers(rows, 0, "the time") * scale
@@ -59,6 +60,10 @@ def read_series(path: Path, start: datetime) -> Series:
 
 def _name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str | None]:
     cell = " ".join(cell.split())
+    if remark := re.fullmatch(r"(.+?) ?\((.+)\)", cell):
+        with suppress(ValueError):  # Parentheses may also hold a remark.
+            units.in_base_units(remark[2])
+            cell = f"{remark[1]} [{remark[2]}]" if not remark[2].isdigit() else cell
     name, bracket, rest = cell.rpartition("[")
     if not bracket or not rest.endswith("]"):
         return cell, None
@@ -70,6 +75,14 @@ def _name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, st
     except ValueError as error:
         raise file.error(header, f'in "{cell}", {error}') from None
     return name.strip(), unit
+
+
+def _unit_in_name(name: str) -> str:
+    """A time column may be headed `hour` or `time_min`."""
+    for word in re.findall("[a-z]+", name.lower())[::-1]:
+        if re.fullmatch(r"h|hrs?|hours?|mins?|minutes?|d|days?|ms|s|secs?|seconds?", word):
+            return word
+    return "s"
 
 
 def _timestamp(file: DelimitedFile, row: Row) -> datetime:

@@ -34,6 +34,10 @@ def with_messages(error: object) -> str:
     return f"{error} Its log says: {messages}" if messages else str(error)
 
 
+def warnings() -> list[str]:
+    return list(dict.fromkeys(text for status, text in _messages if status == fmi2.fmi2Warning))
+
+
 class CheckedCalls:
     """A block that raises ValueError, with the log, if an FMI call fails or logs an error."""
 

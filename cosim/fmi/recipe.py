@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.model import registry
+from cosim.model import registry, user_files
 from cosim.model.component import RunContext, declarations
 from cosim.model.instance import Instance
 from cosim.model.ports import Port
@@ -75,7 +75,7 @@ class Recipe:
             for name, port in description.ports.items()
             if name not in fixed and description.parameters.get(name, 0) is not None
         }
-        sources = [str(path) for path in registry.source_files(source)] if source else []
+        sources = [str(path) for path in user_files.source_files(source)] if source else []
         shape = repr((description.model, sources, files, fixed, list(variables)))
         name = re.sub(r"\W", "_", description.model, flags=re.ASCII)
         identifier = f"{name}_{hashlib.sha256(shape.encode()).hexdigest()[:8]}"

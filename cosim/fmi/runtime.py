@@ -80,6 +80,8 @@ class ModelFmu(Fmi2Slave):
 
     def exit_initialization_mode(self) -> None:
         self._running = self._build()
+        for note in self._slave.description.notes if self._slave else ():
+            self.log(note.replace("%", " percent"), Fmi2Status.warning)
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         if self._fault or self._slave is None:

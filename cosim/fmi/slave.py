@@ -49,7 +49,14 @@ class FmuSlave(Slave):
         given = {name: value for name, value in run_values(run).items() if name in settable}
         given |= read_constants(settable, settings, [], problems, place)
         start = np.array([given.get(name, archive.start(name)) for name in ports], float)
-        description = Description(archive.model.modelName, ports, given, frozenset(given))
+        parameters = {
+            name: port.kind(start[port.offset])
+            for name, port in ports.items()
+            if port.causality == "parameter" and not name.endswith(".lag")
+        }
+        description = Description(
+            archive.model.modelName, ports, parameters | given, frozenset(given)
+        )
         if problems.lines:
             raise SetupError(problems.lines, description)
         return cls(archive, description, start, run)
@@ -89,6 +96,8 @@ class FmuSlave(Slave):
             fmu.exitInitializationMode()
             self._resources.callback(self._end_simulation)
             self._get_outputs()
+        if not self.description.notes:  # Under the fmi engine, the model has given them already.
+            self.description.notes += log.warnings()
 
     def _instantiate(self) -> None:
         folder = tempfile.mkdtemp(prefix="cosim-")

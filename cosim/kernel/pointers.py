@@ -15,7 +15,7 @@ import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.errors import TypingError
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_cast, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
@@ -115,9 +115,16 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any, attribute
     member = view.member(attribute)
     if member is None or member.dimensions:
         raise TypingError(f'"{attribute}" cannot be replaced; assign to its elements or fields')
+    if member.read_only:
+        raise TypingError(f'"{member.name}" cannot be assigned, as it is an input or a parameter')
     block = context.make_helper(builder, view, arguments[0]).block
     value = context.cast(builder, arguments[1], given, types.float64)
     builder.store(value, cgutils.gep_inbounds(builder, block, member.index))
+
+
+@lower_cast(View, View)
+def _cast(context: Any, builder: Any, source: View, target: View, value: Any) -> None:
+    raise TypingError("a stream cannot be assigned whole; assign its temperature and mass_flow")
 
 
 def view_maker(view: View) -> Any:

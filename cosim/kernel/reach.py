@@ -7,6 +7,7 @@ in another. A digest of everything within reach names the cached code instead.
 from __future__ import annotations
 
 import hashlib
+import random
 import sys
 from collections.abc import Mapping
 from types import CodeType, FunctionType, ModuleType
@@ -31,6 +32,11 @@ class Reach:
 
     def _visit(self, value: object, names: tuple[str, ...]) -> None:
         value = getattr(value, "py_func", value)  # Compiled by the user already.
+        if _is_random(value, names):
+            raise ValueError(
+                "its random numbers would follow neither the seed nor a snapshot. Draw them into a "
+                "Table in `initialise`, from run.seed, or derive from cosim.PythonComponent."
+            )
         if isinstance(value, FunctionType):
             self._add(value.__module__, value.__qualname__)
             if value not in self.functions and not _is_known(value.__module__):
@@ -76,6 +82,12 @@ class Reach:
             else:
                 self._visit(constant, ())
         return names
+
+
+def _is_random(value: object, names: tuple[str, ...]) -> bool:
+    if isinstance(value, ModuleType):
+        return value.__name__ in ("random", "numpy.random") or (value is np and "random" in names)
+    return isinstance(getattr(value, "__self__", None), random.Random | np.random.RandomState)
 
 
 def _is_known(module: str | None) -> bool:

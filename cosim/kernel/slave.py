@@ -15,6 +15,7 @@ from cosim.model.instance import Instance
 from cosim.model.layout import fields
 from cosim.model.python_slave import PythonSlave
 from cosim.model.slave import Memory, NativeStep, Slave
+from cosim.model.variables import Input, Parameter, Table
 
 if TYPE_CHECKING:
     from cosim.kernel.compiler import Compiled
@@ -82,13 +83,15 @@ def _compile_model(model: Any) -> Compiled:
             np.dtype(field.kind).name,
             field.dimensions,
             index - scalars if field.dimensions else index,
-            field.read_only,
+            isinstance(field.declared, Input | Parameter | Table),
         )
         for index, field in enumerate(fields(model))
     )
     methods = dict(inspect.getmembers(model, inspect.isfunction))
     try:
         return compile_function(model.step, members, methods)
+    except ValueError as error:
+        raise InputError(f"{model.__name__}.step cannot be compiled: {error}") from None
     except (NumbaError, UnsupportedBytecodeError) as error:
         raise InputError(
             f"{model.__name__}.step cannot be compiled: {_cause(error)} Declare every attribute "
@@ -110,4 +113,5 @@ def _cause(error: Exception) -> str:
     ]
     cause = causes[-1] if causes else text.strip().splitlines()[0]
     place = re.search(r'File "([^"]+)", line (\d+)', text)
-    return cause.rstrip(".:") + (f" ({place[1]}, line {place[2]})." if place else ".")
+    is_own = place and "_cosim_kernel_" not in place[1]
+    return cause.rstrip(".:") + (f" ({place[1]}, line {place[2]})." if place and is_own else ".")

@@ -34,7 +34,7 @@ def as_fmus(
             with plant.problems.at(entry.place):
                 slave.compile()
         recipe = Recipe.of(slave.instance, source_file(entry))
-        slave.terminate()  # Its FMU may need a device or file that it holds.
+        plant.terminate(name)  # Its FMU may need a device or file that it holds.
         if recipe.identifier not in archives:
             path = folder / f"{recipe.identifier}.fmu"
             export_fmu(slave.instance, recipe, path)

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
+from cosim.master.circuits import Circuits
 from cosim.model.graph import Link
 from cosim.model.ports import Description
 
@@ -22,7 +23,9 @@ class _Harm(IntEnum):
     STORED_OUTLET = 2
     """The store books its outflow at the temperature that it published, so no heat is lost."""
     COMMAND = 3
-    STREAM = 4
+    STALE_FLOW = 4
+    """A stored outlet, but a slave before the pump would work with the last step's flow."""
+    STREAM = 5
 
 
 @dataclass
@@ -32,15 +35,12 @@ class Order:
     """Each link that lags, with the slaves of the loop that it closes."""
 
 
-def is_stored(link: Link, descriptions: Mapping[str, Description]) -> bool:
-    outlet = link.source
-    return link.carries_stream and f"{outlet.stream}.lag" in descriptions[outlet.slave].ports
-
-
 def find_order(descriptions: Mapping[str, Description], links: Sequence[Link]) -> Order:
+    circuits = Circuits(descriptions, links)
+
     def harm(link: Link) -> _Harm:
-        if is_stored(link, descriptions):
-            return _Harm.STORED_OUTLET
+        if circuits.is_stored(link):
+            return _Harm.STALE_FLOW if circuits.first_user(link) else _Harm.STORED_OUTLET
         if link.source.stream and link.target.stream:
             return _Harm.STREAM
         if link.source.port.depends_on == ():

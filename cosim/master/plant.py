@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 
-from cosim.errors import InputError, unknown
+from cosim.errors import InputError, explain, unknown
+from cosim.master.circuits import Circuits
 from cosim.master.clock import read_clock
 from cosim.master.leaks import leak_warnings
 from cosim.master.loading import load_slave, seed_of, source_file
 from cosim.master.order import find_order
-from cosim.model import registry
+from cosim.model import user_files
 from cosim.model.component import RunContext
 from cosim.model.graph import End, connect
 from cosim.model.instance import SetupError
@@ -41,6 +41,8 @@ class Plant:
         for name in sorted(scenario.slaves):
             self._load(name)
         self.links = connect(scenario, self.descriptions, problems)
+        self.circuits = Circuits(self.descriptions, self.links)
+        self.closing_faults: list[str] = []
         self.order = find_order(self.descriptions, self.links)
 
     def _load(self, name: str) -> None:
@@ -98,18 +100,24 @@ class Plant:
 
     def warnings(self) -> list[str]:
         intervals = {name: self.interval(name) for name in self.slaves}
-        return list(leak_warnings(self.descriptions, self.links, self.order, intervals))
+        return list(leak_warnings(self.circuits, self.order, intervals))
 
     def input_files(self) -> list[Path]:
         files = list(self.scenario.files)
         for name, description in self.descriptions.items():
             entry = self.scenario.slaves[name]
             if path := source_file(entry):
-                files += registry.source_files(path) if entry.kind == "python" else [path]
+                files += user_files.source_files(path) if entry.kind == "python" else [path]
             files += [value for value in description.parameters.values() if isinstance(value, Path)]
         return list(dict.fromkeys(files))
 
     def close(self) -> None:
-        with ExitStack() as stack:
-            for slave in self.slaves.values():
-                stack.callback(slave.terminate)
+        for name in self.slaves:
+            self.terminate(name)
+
+    def terminate(self, name: str) -> None:
+        """A slave that fails here must not cost the results, nor keep the others open."""
+        try:
+            self.slaves[name].terminate()
+        except Exception as error:
+            self.closing_faults.append(f'The slave "{name}" failed to terminate: {explain(error)}')

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.master.order import is_stored
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.model.graph import End, Link
@@ -42,15 +41,16 @@ class Schedule:
         self.links_into: dict[str, list[Link]] = {name: [] for name in slaves}
         for link in plant.links:
             self.links_into[link.target.slave].append(link)
-        self._lagged_outlets = set()
-        for link in plant.order.lagged:
-            if is_stored(link, plant.descriptions):
-                outlet = link.source
-                lag = End(
-                    outlet.slave, plant.descriptions[outlet.slave].ports[f"{outlet.stream}.lag"]
-                )
-                self._start[self.index(lag)] = plant.interval(outlet.slave) / units.TICKS_PER_SECOND
-                self._lagged_outlets.add((outlet.slave, outlet.stream))
+        self._lagged_outlets = {
+            (link.source.slave, link.source.stream)
+            for link in plant.order.lagged
+            if plant.circuits.is_stored(link)
+        }
+        for name, description in plant.descriptions.items():
+            for stream in description.streams:
+                if lag := description.ports.get(f"{stream}.lag"):
+                    ticks = plant.interval(name) if (name, stream) in self._lagged_outlets else 0
+                    self._start[self.index(End(name, lag))] = ticks / units.TICKS_PER_SECOND
         self.guards = {name: self._guards(name) for name in plant.order.slaves}
         self._means = {name: self._mean_rows(name) for name in plant.order.slaves}
         self.integrals = {str(end): (self.index(end), self._slot(0.0)) for end in watch.integrals}

@@ -183,8 +183,8 @@ class _Wiring:
                 setting = entry.parameters.get(name)
                 self.problems.add(
                     setting.place if setting else entry.place,
-                    f"{slave}.{name} is connected, so its constant would be ignored. To leave it "
-                    f'open, write "{slave}.{name}" = false under [connections] in an extension.',
+                    f"{slave}.{name} is connected, so its constant would be ignored. "
+                    f"See {self.mentioned[f'{slave}.{name}'].place}.",
                 )
             fed |= description.given
             for port in description.having("input"):

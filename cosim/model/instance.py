@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, Problems, explain, unknown
-from cosim.model import units
+from cosim.model import slips, units
 from cosim.model.component import Model, RunContext, declarations
 from cosim.model.layout import Layout, resolved_unit
 from cosim.model.ports import Description, Port
@@ -44,11 +44,12 @@ class Instance:
         name: str = "",
     ) -> None:
         self.run = run
-        self.settings = settings
+        self._settings = settings
         self._declared = declarations(model)
         problems = Problems()
         given: dict[str, Any] = {}
         try:
+            slips.check_class(model)
             self.model = model()
             self._set_parameters(problems, place)
             # Copied now, as `initialise` is free to change them.
@@ -60,6 +61,8 @@ class Instance:
             given = self._set_inputs(problems, place)
             if not problems.lines:
                 self.model.initialise(run)
+                slips.check_attributes(self.model)
+                slips.check_streams(self.model, slips.stream_names(self.model))
                 self.layout = Layout(self.model)
                 self.layout.check()
         except InputError as error:
@@ -96,7 +99,7 @@ class Instance:
                     setattr(self.model, name, np.array(default, dtype=float))
                 elif default is not None:
                     setattr(self.model, name, declared.kind(default))
-            if setting := self.settings.get(name):
+            if setting := self._settings.get(name):
                 with problems.at(setting.place):
                     value = parameter_value(declared, setting, unit)
                     if name == "unit":
@@ -133,7 +136,7 @@ class Instance:
             for name, port in self.layout.ports.items()
             if port.causality != "output" and name not in self._parameter_names()
         }
-        given = read_constants(ports, self.settings, self._parameter_names(), problems, place)
+        given = read_constants(ports, self._settings, self._parameter_names(), problems, place)
         for name, value in given.items():
             self.layout.write(name, value)
         return given

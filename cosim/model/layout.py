@@ -130,6 +130,8 @@ class Layout:
 
     def _add_ports(self, field: Field, count: int) -> None:
         declared = field.declared
+        if self.value(field) is None and not isinstance(declared, Parameter):
+            raise ValueError(f'"{field.name}" must be a number, not None.')
         if isinstance(declared, State) or self.value(field) is None:
             return
         unit = resolved_unit(self.model, declared.unit)

@@ -52,7 +52,7 @@ def _replace_controller(scenario: Scenario, choice: Setting) -> None:
         scenario.problems.add(choice.place, f'the scenario has no slave named "{CONTROLLER}".')
     elif (earlier.kind, earlier.source.value) != ("type", choice.value):
         scenario.slaves[CONTROLLER] = SlaveEntry(
-            kind_of(choice.value), choice, choice.place, group=earlier.group
+            kind_of(choice.value), choice, choice.place, period=earlier.period, group=earlier.group
         )
 
 
@@ -77,5 +77,6 @@ def _override(scenario: Scenario, key: str, setting: Setting) -> None:
         scenario.problems.add(setting.place, unknown("slave", pattern, scenario.slaves))
     else:
         for slave in slaves:
+            scenario.connections.pop(f"{slave}.{name}", None)
             place = f"--set {slave}.{name}"  # The slave, where the key is a pattern.
             scenario.slaves[slave].parameters[name] = Setting(setting.value, place)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from cosim.model import slips
 from cosim.model.component import PythonComponent
 from cosim.model.instance import Instance
 from cosim.model.slave import Memory, Slave
@@ -17,6 +18,8 @@ class PythonSlave(Slave):
         self.start_values = instance.layout.pack()
         self._model = cast(PythonComponent, instance.model)
         self._terminated = False
+        self._attribute_count = len(vars(self._model))
+        self._streams = slips.stream_names(self._model)
         layout = instance.layout
         self._inputs, self._outputs = (
             [
@@ -39,6 +42,10 @@ class PythonSlave(Slave):
             value = memory[span].copy() if field.dimensions else field.kind(memory[span.start])
             setattr(*field.owner(model), value)
         model.step(t, dt)
+        if len(vars(model)) != self._attribute_count:
+            self._attribute_count = len(vars(model))
+            slips.check_attributes(model)
+        slips.check_streams(model, self._streams)
         for field, span in self._outputs:
             value = getattr(*field.owner(model))
             try:

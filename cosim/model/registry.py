@@ -1,22 +1,14 @@
-"""Find slave types and shipped scenarios through entry points, and load users' Python files."""
+"""Find slave types and shipped scenarios through entry points, or in users' files."""
 
 from __future__ import annotations
 
-import hashlib
-import importlib
-import sys
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from types import ModuleType
 
-from cosim.errors import explain, unknown
+from cosim.errors import unknown
+from cosim.model import user_files
 from cosim.model.component import Component, Model, PythonComponent
-from cosim.model.instance import where
-
-_PRIVATE_PREFIX = "_cosim_user_"
-_neighbours: dict[str, dict[str, ModuleType]] = {}
-"""For each loaded user's module, the modules that it imported from its own folder."""
 
 
 @cache
@@ -52,7 +44,7 @@ def split_reference(reference: str) -> tuple[str, str]:
 
 def python_type(path: Path, name: str = "") -> type[Model]:
     """A model from a user's file: the named one, or else the only one."""
-    module = _load(path)
+    module = user_files.load(path)
     models = {
         key: value
         for key, value in vars(module).items()
@@ -73,56 +65,3 @@ def python_type(path: Path, name: str = "") -> type[Model]:
             "or cosim.PythonComponent and has a step method."
         )
     raise ValueError(f"{path} has {unknown('class', name, models)}")
-
-
-def source_files(path: Path) -> list[Path]:
-    """A user's file, and the files from its folder that it imports."""
-    imported = _neighbours[_load(path).__name__].values()
-    return [path, *(Path(module.__file__) for module in imported if module.__file__)]
-
-
-def _load(path: Path) -> ModuleType:
-    source = path.read_bytes()
-    # The name is private, so a file called controllers.py hides no package.
-    name = _PRIVATE_PREFIX + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
-    for imported in _neighbours.values():
-        # Another folder may hold another module of the same name.
-        for key in imported:
-            if sys.modules.get(key) is imported[key]:
-                del sys.modules[key]
-    if name in _neighbours:
-        sys.modules.update(_neighbours[name])
-        return sys.modules[name]
-    module = ModuleType(name)
-    module.__file__ = str(path)
-    sys.modules[name] = module
-    before = set(sys.modules)
-    sys.path.append(str(path.parent))
-    importlib.invalidate_caches()
-    try:
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        raise ValueError(f"{path} cannot be loaded: {explain(error)}{where(error)}") from None
-    finally:
-        sys.path.reverse()
-        sys.path.remove(str(path.parent))
-        sys.path.reverse()
-    _neighbours[name] = {
-        key: sys.modules[key]
-        for key in set(sys.modules) - before
-        if _lies_in(sys.modules[key], key, path.parent)
-    }
-    return module
-
-
-def _lies_in(module: ModuleType, name: str, folder: Path) -> bool:
-    file = getattr(module, "__file__", None)
-    top = name.partition(".")[0]
-    if not file or top in {entry.module.partition(".")[0] for entry in _all_entry_points()}:
-        return False
-    return Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top)
-
-
-def _all_entry_points() -> list[metadata.EntryPoint]:
-    return [*_entry_points("cosim.slaves").values(), *_entry_points("cosim.scenarios").values()]

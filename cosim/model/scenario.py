@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -110,13 +111,11 @@ def _merge(scenario: Scenario, document: Document, path: Path) -> None:
             scenario.problems.add(
                 setting(name, "remove").place, unknown("slave or KPI", name, known)
             )
+    connections = dict(_flattened(document.connections))
+    for target, value in connections.items():
+        _release(scenario, target, keep_constants=value is False)
     for name, slave in document.slaves.items():
         _merge_slave(scenario, name, setting(slave, f"slaves.{name}"))
-    connections = dict(_flattened(document.connections))
-    for target in connections:
-        for earlier in list(scenario.connections):
-            if matching(target, [earlier]):
-                del scenario.connections[earlier]
     for target, value in connections.items():
         scenario.connections[target] = setting(value, f'connections."{target}"')
     for key, value in document.observations.items():
@@ -128,13 +127,30 @@ def _merge(scenario: Scenario, document: Document, path: Path) -> None:
             scenario.balance[role, label] = setting(patterns, f'balance.{role}."{label}"')
 
 
+def _release(scenario: Scenario, target: str, keep_constants: bool) -> None:
+    """Drop what the bases gave to an input, as a later file connects it."""
+    for earlier in matching(target, scenario.connections):
+        del scenario.connections[earlier]
+    slave, _, port = target.partition(".")
+    if slave in scenario.slaves and not keep_constants:
+        for constant in matching(port, scenario.slaves[slave].parameters):
+            del scenario.slaves[slave].parameters[constant]
+
+
 def _remove(scenario: Scenario, name: str) -> bool:
     if name not in scenario.slaves:
         return scenario.kpis.pop(name, None) is not None
     del scenario.slaves[name]
-    for target, source in list(scenario.connections.items()):
-        if name in (target.partition(".")[0], str(source.value).partition(".")[0]):
-            del scenario.connections[target]
+    connections = scenario.connections
+    for target, source in list(connections.items()):
+        sources = source.value if isinstance(source.value, list) else [source.value]
+        stays = [str(each).partition(".")[0] != name for each in sources]
+        if target.partition(".")[0] == name:
+            del connections[target]
+        elif not all(stays):
+            del connections[target]
+            for index, each in compress(enumerate(sources, 1), stays):
+                connections[f"{target}[{index}]"] = replace(source, value=each)
     return True
 
 
@@ -157,6 +173,7 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
         scenario.problems.add(given.place, cause)
         return
     for key, value in _flattened(section.parameters):
+        scenario.connections.pop(f"{name}.{key}", None)  # It is a base's; this file's come later.
         entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
     if section.period is not None:
         entry.period = replace(given, value=section.period, place=f"{given.place}.period")

@@ -14,6 +14,7 @@ from cosim.master.schedule import Watch
 from cosim.results.kpis import Kpis
 from cosim.results.recorder import Recorder
 from cosim.results.traces import Traces, calendar_periods
+from cosim.results.water import WaterBalance
 
 _SECONDS_BETWEEN_RETURNS = 0.1
 """Compiled code cannot show progress or hear Ctrl-C, so it returns this often."""
@@ -24,6 +25,7 @@ class Collector:
 
     def __init__(self, plant: Plant) -> None:
         self.kpis = Kpis(plant)
+        self.water = WaterBalance(plant)
         self.traces = Traces(plant, self.kpis)
         self.recorded = list(plant.outputs.values())
         self._record_every = 1
@@ -43,6 +45,7 @@ class Collector:
 
     def watch(self) -> Watch:
         watch = self.kpis.watch()
+        self.water.add_to(watch)
         watch.sampled, watch.sample_every = self._sampled, self._sample_every
         return watch
 

@@ -15,6 +15,14 @@ from cosim.model.schema import KpiSection
 BALANCE_ERROR = "energy_balance_error"
 _STATISTICS = ("integral", "mean", "final", "minimum", "maximum")
 _JOULES_PER_KWH = 3.6e6
+_UNITS_IN_NAMES = {
+    "kwh": "kWh",
+    "mwh": "MWh",
+    "kw": "kW",
+    "kg": "kg",
+    "hours": "h",
+    "fraction": "1",
+}
 
 
 @dataclass
@@ -27,6 +35,10 @@ class Statistic:
     unit: str | None
 
     def value(self, engine: Engine) -> float:
+        combine: Any = {"minimum": min, "maximum": max}.get(self.kind, sum)
+        return float(combine(self.parts(engine)))
+
+    def parts(self, engine: Engine) -> list[float]:
         schedule, clock = engine.schedule, engine.plant.clock
         results = []
         for end, convert in self.terms:
@@ -40,8 +52,7 @@ class Statistic:
             else:
                 slot = schedule.extremes[str(end)][1 if self.kind == "minimum" else 2]
                 results.append(convert(engine.values[slot]))
-        combine: Any = {"minimum": min, "maximum": max}.get(self.kind, sum)
-        return float(combine(results))
+        return results
 
 
 def _statistic(kind: str, ends: list[End], label: str, unit: str | None) -> Statistic:
@@ -71,7 +82,7 @@ class Kpis:
     def __init__(self, plant: Plant) -> None:
         self.statistics: dict[str, Statistic] = {}
         self._balance: dict[tuple[str, str], Statistic] = {}
-        self._stored_at_start: dict[str, float] = {}
+        self._stored_at_start: dict[str, list[float]] = {}
         for name, setting in plant.scenario.kpis.items():
             with plant.problems.at(setting.place):
                 self.statistics[name] = self._define(plant, name, setting.value)
@@ -95,7 +106,14 @@ class Kpis:
         if name == BALANCE_ERROR:
             raise ValueError("this KPI is worked out from [balance], and cannot be defined.")
         ends = plant.select(getattr(section, kinds[0]))
-        return _statistic(kinds[0], ends, section.label or name, section.unit)
+        is_sum = len(ends) > 1 and kinds[0] not in ("minimum", "maximum")
+        if is_sum and any(end.port.unit == "degC" for end in ends):
+            raise ValueError(f"this would add up {len(ends)} temperatures. Name one.")
+        named = _UNITS_IN_NAMES.get(name.rpartition("_")[2].lower()) if "_" in name else None
+        statistic = _statistic(kinds[0], ends, section.label or name, section.unit or named)
+        if named and units.conversion(statistic.unit, named) != units.Conversion():
+            raise ValueError(f"the name says {named}, but the unit is {statistic.unit}.")
+        return statistic
 
     def watch(self) -> Watch:
         watch = Watch()
@@ -109,7 +127,7 @@ class Kpis:
         """Call it before the first step."""
         for (role, label), statistic in self._balance.items():
             if role == "stored":
-                self._stored_at_start[label] = statistic.value(engine)
+                self._stored_at_start[label] = statistic.parts(engine)
 
     def values(self, engine: Engine) -> dict[str, float]:
         """Empty before the first step."""
@@ -119,10 +137,19 @@ class Kpis:
         if balance := self.balance(engine):
             totals = {role: sum(terms.values()) for role, terms in balance.items()}
             heat_in = totals.pop("heat_in", 0.0)
-            # A tank that only cools has no heat in, so its largest term sets the scale.
-            scale = heat_in if heat_in > 0 else max(map(abs, [heat_in, *totals.values()]))
+            largest = self._largest_term(engine) / _JOULES_PER_KWH
+            scale = heat_in if heat_in > 1e-6 * largest else largest
             values[BALANCE_ERROR] = abs(heat_in - sum(totals.values())) / scale if scale else 0.0
         return values
+
+    def _largest_term(self, engine: Engine) -> float:
+        """The scale when no heat comes in. Stores count one by one, as they may cancel."""
+        terms = [0.0]
+        for (role, label), statistic in self._balance.items():
+            for index, part in enumerate(statistic.parts(engine)):
+                start = self._stored_at_start[label][index] if role == "stored" else 0.0
+                terms += [abs(part - start), 1e-6 * abs(start)]  # The second outweighs rounding.
+        return max(terms)
 
     def labels(self) -> dict[str, dict[str, str]]:
         labels = {
@@ -137,7 +164,7 @@ class Kpis:
         """Each term in kWh, by role. What is `stored` is the change since the start."""
         balance: dict[str, dict[str, float]] = {}
         for (role, label), statistic in self._balance.items():
-            start = self._stored_at_start[label] if role == "stored" else 0.0
+            start = sum(self._stored_at_start[label]) if role == "stored" else 0.0
             balance.setdefault(role, {})[label] = (
                 statistic.value(engine) - start
             ) / _JOULES_PER_KWH

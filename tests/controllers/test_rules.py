@@ -56,3 +56,7 @@ def test_rules_dump_heat_only_in_strong_sun():
         rules.step(solar_tank_temperature=value)["auxiliary_flow"] for value in (48, 49.5, 48, 46)
     ] == [0, 1, 1, 0]
     assert stages(rules.step(solar_tank_temperature=55, irradiance=200)) == ["solar", "heat_pumps"]
+
+
+def test_the_high_limit_watches_the_store_by_default():
+    assert switching([200], high_limit=-1) == "0"

@@ -167,3 +167,9 @@ def test_a_state_that_cannot_be_stored_is_named(plant, write):
         simulation.advance()
         with pytest.raises(cosim.RunError, match="a range cannot be stored"):
             simulation.snapshot()
+
+
+def test_an_exported_model_keeps_its_notes(plant):
+    scenario = plant('[slaves.sky]\nfmu = "weather.fmu"')
+    cosim.export("weather", "weather.fmu")
+    assert "generated" in cosim.run(scenario).summary["notes"][0]

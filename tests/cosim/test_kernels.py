@@ -61,7 +61,20 @@ def test_files_of_one_name_in_two_folders_stay_apart(plant, write):
     [
         ("def step(self, t, dt): self.valu = 1", r"cannot be compiled.*valu.*model.py, line 4"),
         ("def step(self, t, dt): open('x')", "cosim.PythonComponent"),
-        ("def step(self, t): pass", "step"),
+        ("def step(self, t): pass", r"must take \(self, t, dt\)"),
+        ("def initialize(self, run): pass\n    def step(self, t, dt): pass", "never called"),
+        (
+            "def initialise(self, run): self.valeu = 1\n    def step(self, t, dt): pass",
+            'mean "value"',
+        ),
+        (
+            "def initialise(self, run): self.value = None\n    def step(self, t, dt): pass",
+            "not None",
+        ),
+        ("p = Parameter('5 kW', 'W')\n    def step(self, t, dt): pass", "must be a number"),
+        ("x = Input(start=1)\n    def step(self, t, dt): self.x += 1", "cannot be assigned"),
+        ("a, b = Inlet(), Outlet()\n    def step(self, t, dt): self.b = self.a", "assigned whole"),
+        ("def step(self, t, dt): self.value = np.random.random()", "neither the seed"),
         ("def step(self, t, dt) pass", "cannot be loaded: SyntaxError"),
         ("pass", "has a step method"),
         (
@@ -75,7 +88,46 @@ def test_files_of_one_name_in_two_folders_stay_apart(plant, write):
 def test_a_faulty_model_is_refused_before_the_first_step(plant, write, body, message):
     write(
         "model.py",
-        f"from cosim import *\nclass Model(Component):\n    value = Output()\n    {body}",
+        f"from cosim import *; import numpy as np\nclass Model(Component):\n    value = Output()\n    {body}",
     )
     with pytest.raises(cosim.InputError, match=f"plant.toml, slaves.a.*{message}"):
         cosim.run(plant('[slaves.a]\npython = "model.py"'))
+
+
+def test_an_edit_to_an_imported_file_counts_in_the_same_process(plant, write):
+    write("model.py", MODEL)
+    scenario = plant('[slaves.a]\npython = "model.py"')
+    for gain in (1, 2, 1):
+        write("physics.py", f"def law(x):\n    return {gain} * x")
+        assert cosim.run(scenario).frame()["a.value"][0] == 600 * gain
+
+
+PYTHON_MODEL = """
+from cosim import *
+class Model(PythonComponent):
+    inlet, outlet, value = Inlet(), Outlet(), Output()
+    def step(self, t, dt):
+        {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [("self.outlet = self.inlet", "one object"), ("self.valeu = 1", 'mean "value"')],
+)
+def test_a_slip_in_a_python_step_stops_the_run(plant, write, body, message):
+    write("model.py", PYTHON_MODEL.format(body))
+    with pytest.raises(cosim.RunError, match=message):
+        cosim.run(plant('[slaves.a]\npython = "model.py"'))
+
+
+def test_a_fault_in_terminate_costs_no_results(plant, write):
+    write(
+        "model.py",
+        PYTHON_MODEL.format("self.value = self.values = t\n    def terminate(self): 1 / 0"),
+    )
+    result = cosim.run(plant('[slaves.a]\npython = "model.py"'), out="out")
+    assert (
+        "failed to terminate: ZeroDivisionError" in cosim.Result.open("out").summary["warnings"][0]
+    )
+    assert len(result.frame()) == 60

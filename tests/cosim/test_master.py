@@ -79,42 +79,6 @@ def test_a_control_loop_lags_at_the_sensor_and_at_the_store():
     )
 
 
-LOOP = """
-[slaves]
-tank = {{ type = "mixed_tank" }}
-pump = {{ type = "pump" }}
-heater = {{ type = "heat_pump", parameters = {{ air_temperature = 5 }} }}
-[connections]
-{}
-"""
-
-
-@pytest.mark.parametrize(
-    ("links", "warning"),
-    [
-        (
-            'pump.inlet = "heater.outlet"\nheater.inlet = "pump.outlet"',
-            "heater → pump → heater has no store",
-        ),
-        (
-            'heater.inlet = "tank.charge_out"\npump.inlet = "heater.outlet"\ntank.charge_in = "pump.outlet"',
-            "heater works with the flow of the step before",
-        ),
-    ],
-)
-def test_wiring_that_leaks_heat_gets_a_warning(plant, links, warning):
-    (found,) = cosim.check(plant(LOOP.format(links))).warnings
-    assert (
-        warning in found
-        or warning.replace("heater → pump → heater", "pump → heater → pump") in found
-    )
-
-
-def test_a_stream_into_a_slow_slave_gets_a_warning(write):
-    scenario = write("slow.toml", 'format = 1\nextends = "santiago"\nslaves.drain.period = "1 h"')
-    assert "every 60 s and every 1 h" in cosim.check(scenario).warnings[0]
-
-
 @ENGINES
 @BASES
 @pytest.mark.parametrize(

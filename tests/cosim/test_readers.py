@@ -22,6 +22,14 @@ CLEAN = "time,mains [°C],draw [kg/h]\n0,10.5,0\n60,11,120.25\n"
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         CLEAN.replace("\n", ",,\r\n\r\n").encode(),
         CLEAN.replace(",", " , ").encode(),
+        (CLEAN + "# checked; fine\n").encode(),
+        (CLEAN.rstrip() + "\t\n").encode(),
+        CLEAN.replace("[", "(")
+        .replace("]", ")")
+        .replace("time", "time (min)")
+        .replace("60,", "1,")
+        .encode(),
+        CLEAN.replace("time", "Minutes").replace("60,", "1,").encode(),
         ("# A logger's export\n" + CLEAN).encode(),
         CLEAN.replace("\n0,", "\n2001-01-01 00:00,")
         .replace("\n60,", "\n2001-01-01T00:01:00,")

@@ -18,7 +18,7 @@ METER = """
 type = "schedule"
 parameters = { unit = "kW", times = [0, 6], values = [1, 3] }
 [kpis]
-energy_kwh = { integral = "load.value", unit = "kWh" }
+energy_kwh = { integral = "load.value" }
 mean_w = { mean = "load.value", unit = "W" }
 peak_kw = { maximum = "load.value" }
 least_kw = { minimum = "load.value" }

@@ -222,3 +222,62 @@ def test_any_text_is_a_number_or_a_clear_refusal(text):
     except ValueError as error:
         value = str(error)
     assert isinstance(value, float) or value.endswith(".")
+
+
+def test_the_later_of_a_constant_and_a_connection_wins(plant, write):
+    plant(TANK)
+    child = write(
+        "child.toml",
+        'format = 1\nextends = "plant.toml"\nconnections."tank.ambient_temperature" = "inputs.mains"',
+    )
+    with cosim.Simulation(child, overrides={"tank.draw_in.mass_flow": 0.2}) as simulation:
+        simulation.advance()
+        assert (
+            simulation["tank.ambient_temperature"],
+            simulation["tank.draw_in.mass_flow"],
+        ) == approx((10, 0.2))
+    assert "would be ignored" in problems(child, overrides={"pump.inlet.temperature": 5})[0]
+
+
+def test_a_removed_slave_leaves_a_list_of_sources(write):
+    child = write(
+        "child.toml",
+        'format = 1\nextends = "santiago"\nremove = ["chilled_pump"]\nslaves.electricity.parameters."input[9]" = 0',
+    )
+    connections = cosim.run(child, days=1).summary["provenance"]["connections"]
+    assert [connections.get(f"electricity.input[{index}]") for index in (8, 9, 10)] == [
+        "condenser_pump.power",
+        None,
+        "heat_pump_1.power",
+    ]
+
+
+def test_another_controller_keeps_the_period(write):
+    child = write(
+        "child.toml", 'format = 1\nextends = "santiago"\nslaves.controller.period = "2 h"'
+    )
+    assert cosim.run(child, days=1, controller="always_on").summary["provenance"]["periods_s"] == {
+        "controller": 7200
+    }
+
+
+def test_a_flow_that_is_set_by_hand_needs_a_temperature(plant):
+    with cosim.Simulation(plant('[slaves.tank]\ntype = "mixed_tank"')) as simulation:
+        with pytest.raises(cosim.InputError, match="needs a temperature"):
+            simulation["tank.draw_in.mass_flow"] = 1
+        simulation["tank.draw_in.temperature"] = 10
+        simulation["tank.draw_in.mass_flow"] = 1
+        simulation.advance()
+        assert simulation["tank.temperature"] < 19
+
+
+@pytest.mark.parametrize(
+    ("kpi", "message"),
+    [
+        ('x = { mean = "tank.node_temperature" }', "add up 10 temperatures"),
+        ('loss_kwh = { integral = "tank.heat_loss", unit = "MJ" }', "the name says kWh"),
+        ('loss_kwh = { mean = "tank.heat_loss" }', "is in W, not kWh"),
+    ],
+)
+def test_a_kpi_that_would_mislead_is_refused(plant, kpi, message):
+    assert message in problems(plant(f"{TANK}[kpis]\n{kpi}"))[0]

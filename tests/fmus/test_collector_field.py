@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import solve_ivp
@@ -117,6 +117,7 @@ def test_the_diffuse_modifier_is_the_mean_of_the_beams_over_the_sky():
         st.tuples(st.floats(0, 1200), st.floats(-20, 45), temperatures, flows, steps), max_size=8
     ),
 )
+@example(in_series=1, capacity=0, history=[(396.0, 0.0, 2.0, 0.004, 60.0)])
 def test_it_conserves_energy_and_stays_in_range(in_series, capacity, history):
     rig = field(area=10, in_series=in_series, heat_capacity=capacity, **TUBES)
     low = high = 20

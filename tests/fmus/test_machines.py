@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -68,6 +68,7 @@ def test_a_users_trnsys_map_replaces_the_default(data):
 
 
 @given(water=temperatures, flow=flows, air=st.floats(-40, 50), control=shares)
+@example(water=1.0, flow=5e-324, air=0.0, control=1.0)
 def test_the_heat_pump_conserves_energy_and_stays_in_range(water, flow, air, control):
     pump = Rig("heat_pump").step(inlet=(water, flow), air_temperature=air, control=control)
     assert pump.gain("inlet", "outlet") == approx(pump["power"] + pump["air_heat_rate"], abs=1e-6)

@@ -136,7 +136,9 @@ def test_the_balance_shows_a_leak():
     wrong = {"solar_exchanger_1.cold_specific_heat": 3000}
     result = cosim.run("santiago", days=3, overrides=wrong)
     assert result.kpis["energy_balance_error"] > 0.01
-    assert "energy balance misses" in result.summary["warnings"][0]
+    *fluids, balance = result.summary["warnings"]
+    assert "energy balance misses" in balance
+    assert "solar_exchanger_1, with a specific heat of 3000, to solar_tank, with 4190" in fluids[1]
 
 
 def test_slaves_with_sub_steps_still_balance(write):

@@ -1,0 +1,49 @@
+"""Check that each pump moves the water that reaches it, and does not make its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cosim.master.engine import Engine
+from cosim.master.plant import Plant
+from cosim.master.schedule import Watch
+from cosim.model import units
+from cosim.model.graph import End
+
+_TOLERANCE = 0.001
+
+
+class WaterBalance:
+    def __init__(self, plant: Plant) -> None:
+        self._feeds: dict[str, tuple[list[End], list[End]]] = {}
+        """The flows into some pumps, and out of them."""
+        circuits = plant.circuits
+        for link in filter(circuits.sets_flow, circuits.flows.values()):
+            # Pumps behind one diverter count together, as it cannot know which of them runs.
+            feeder = link.source.slave if "[" in link.source.port.name else str(link.source)
+            arriving, leaving = self._feeds.setdefault(feeder, ([], []))
+            arriving.append(link.target)
+            leaving += [end for end in circuits.outflows(link.target.slave) if end not in leaving]
+
+    def add_to(self, watch: Watch) -> None:
+        for arriving, leaving in self._feeds.values():
+            watch.integrals += arriving + leaving
+
+    def warnings(self, engine: Engine) -> Iterator[str]:
+        for arriving, leaving in self._feeds.values():
+            received, moved = (
+                sum(engine.values[engine.schedule.integrals[str(end)][1]] for end in ends)
+                for ends in (arriving, leaving)
+            )
+            # In a loop, the last step's water is still on its way round.
+            under_way = sum(
+                engine.read(end) * engine.plant.interval(end.slave) / units.TICKS_PER_SECOND
+                for end in leaving
+            )
+            if abs(moved - received) > under_way + _TOLERANCE * max(moved, received):
+                pumps = " and ".join(dict.fromkeys(end.slave for end in leaving))
+                yield (
+                    f"{pumps} moved {moved:,.0f} kg, but received {received:,.0f} kg. The plant "
+                    "makes or loses water, and its heat with it. Each circuit needs one pump, and "
+                    "a tank gives only as much water as enters it."
+                )

@@ -104,8 +104,8 @@ def _fmu_rows(archive: Any) -> Iterator[Row]:
 
 
 def _unit(unit: str, kind: type) -> str:
-    if kind is str:
-        return "text"
+    if kind in (str, dict):
+        return "text" if kind is str else "table of texts"
     if kind is tuple:
         return "list" if unit == "1" else f"list, {unit}"
     return unit if kind is float else KIND_NAMES[kind]
@@ -114,6 +114,8 @@ def _unit(unit: str, kind: type) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, dict):
+        return str(value)
     if isinstance(value, Path):
         return value.name
     if isinstance(value, bool | None):

@@ -55,6 +55,7 @@ def export_fmu(instance: Instance, recipe: Recipe, destination: Path) -> None:
     ports = [known[name] for name in recipe.variables]
     # Of two FMUs with one module name, both would run whichever was loaded first.
     module = f"cosim_{recipe.identifier}_{uuid.uuid4().hex[:12]}"
+    can_restore = getattr(instance.model, "can_restore", True)
     search_path = list(sys.path)
     with tempfile.TemporaryDirectory(prefix="cosim-") as temporary:
         folder = Path(temporary)
@@ -70,8 +71,8 @@ def export_fmu(instance: Instance, recipe: Recipe, destination: Path) -> None:
                 folder / "built.fmu",
                 project_files=list(resources.iterdir()),
                 documentation_folder=pages,
-                canGetAndSetFMUstate=True,
-                canSerializeFMUstate=True,
+                canGetAndSetFMUstate=can_restore,
+                canSerializeFMUstate=can_restore,
             )
         finally:
             sys.path[:] = search_path

@@ -53,6 +53,7 @@ class Recipe:
     """The start value of each variable, in the order of the value references."""
     settable: list[str]
     """The variables that are not outputs."""
+    inputs: list[str]
 
     @classmethod
     def of(cls, instance: Instance, source: Path | None) -> Recipe:
@@ -64,6 +65,8 @@ class Recipe:
         for name, value in description.parameters.items():
             if isinstance(value, Path):
                 files[name] = str(value)
+            elif isinstance(value, dict):
+                fixed[name] = value
             elif isinstance(value, np.ndarray | str) or name in sizes:
                 fixed[name] = np.asarray(value).tolist()
         start = instance.layout.pack()
@@ -81,8 +84,11 @@ class Recipe:
         identifier = f"{name}_{hashlib.sha256(shape.encode()).hexdigest()[:8]}"
         variables |= run_values(instance.run)
         outputs = {port.name for port in description.having("output")}
+        inputs = [port.name for port in description.having("input")]
         settable = [name for name in variables if name not in outputs]
-        return cls(identifier, description.model, sources, files, fixed, variables, settable)
+        return cls(
+            identifier, description.model, sources, files, fixed, variables, settable, inputs
+        )
 
     def write(self, folder: Path) -> None:
         """Write the recipe and copies of its files. No path of this machine goes in."""

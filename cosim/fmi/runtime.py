@@ -44,6 +44,7 @@ class ModelFmu(Fmi2Slave):
         self._names = list(self._recipe.variables)
         self._given: dict[str, Any] = {}
         self._slave: Slave | None = None
+        self._early_inputs: dict[int, float] | None = None
         self._running = False
         self._fault = ""
 
@@ -78,8 +79,13 @@ class ModelFmu(Fmi2Slave):
         slave.initialise(self._memory)
         return slave
 
+    def enter_initialization_mode(self) -> None:
+        self._early_inputs = {}
+
     def exit_initialization_mode(self) -> None:
         self._running = self._build()
+        for reference, value in (self._early_inputs or {}).items() if self._running else ():
+            self.set_real([reference], [value])
         for note in self._slave.description.notes if self._slave else ():
             self.log(note.replace("%", " percent"), Fmi2Status.warning)
 
@@ -118,6 +124,8 @@ class ModelFmu(Fmi2Slave):
             self._fail(ValueError(f"there is no value reference {reference}."))
             return math.nan
         name = self._names[reference]
+        if not self._running and reference in (self._early_inputs or {}):
+            return float((self._early_inputs or {})[reference])
         if name in self._recipe.settable and not (
             self._running and self._offsets[reference] is not None
         ):
@@ -141,6 +149,9 @@ class ModelFmu(Fmi2Slave):
                 self._cells[offset] = float(value)  # type: ignore[call-overload]
             elif self._running or self._names[reference] not in self._recipe.settable:
                 self._fail(ValueError(f"{self._names[reference]} cannot be set now."))
+            elif self._early_inputs is not None and self._names[reference] in self._recipe.inputs:
+                # `initialise` sees constants, but no value from a link, as in the compiled engine.
+                self._early_inputs[reference] = value
             else:
                 self._reconfigure(self._given | {self._names[reference]: value})
 

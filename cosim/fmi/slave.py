@@ -90,6 +90,7 @@ class FmuSlave(Slave):
                     else:
                         setter = fmu.setBoolean if variable.type == "Boolean" else fmu.setInteger
                         setter([variable.valueReference], [int(value)])
+            self._set_inputs()
             fmu.setupExperiment(startTime=0.0, stopTime=self._run.duration)
             fmu.enterInitializationMode()
             self._set_inputs()

@@ -56,6 +56,9 @@ class Component(Model):
 class PythonComponent(Model):
     """A model whose `step` is plain Python, free to use any library and any attribute."""
 
+    can_restore = True
+    """False for a model of something that cannot go back in time, such as another program."""
+
     def get_state(self) -> Any:
         """A copy of all that changes during a run. Override it if an attribute cannot be copied."""
         declared = declarations(type(self))

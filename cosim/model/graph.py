@@ -9,7 +9,7 @@ from typing import Any
 from cosim.errors import Problems, unknown
 from cosim.model import units
 from cosim.model.ports import KIND_NAMES, Causality, Description, Port
-from cosim.model.scenario import CONTROLLER, Scenario
+from cosim.model.scenario import CONTROLLER, Scenario, Transformed
 from cosim.model.settings import Setting
 
 _WIDTH = {bool: 0, int: 1, float: 2}
@@ -106,6 +106,8 @@ class _Wiring:
                 raise ValueError(f"{target} already has a source, from {earlier.place}.")
 
     def _sources(self, value: object) -> list[End]:
+        if isinstance(value, Transformed):
+            value = value.source
         names: list[Any] = value if isinstance(value, list) else [value]
         if not names or not all(isinstance(name, str) for name in names):
             raise ValueError(
@@ -141,9 +143,12 @@ class _Wiring:
             raise ValueError(
                 f"{name} takes {_shape(targets)}, but its source gives {_shape(sources)}."
             )
+        then = setting.value if isinstance(setting.value, Transformed) else Transformed("")
         for target, source in zip(targets, sources, strict=True):
             try:
-                conversion = units.conversion(source.port.unit, target.port.unit)
+                scale, offset = units.conversion(
+                    source.port.unit if then.converts_units else None, target.port.unit
+                )
             except units.MismatchError:
                 unit = units.label(source.port.unit)
                 raise ValueError(
@@ -155,6 +160,7 @@ class _Wiring:
                     f"{source} is {KIND_NAMES[source.port.kind]}, "
                     f"but this port is {KIND_NAMES[target.port.kind]}."
                 )
+            conversion = units.Conversion(scale * then.scale, offset * then.scale + then.offset)
             self.links[str(target)] = Link(source, target, conversion, setting.place)
 
     def with_streams_marked(self) -> list[Link]:

@@ -44,8 +44,8 @@ class Instance:
         name: str = "",
     ) -> None:
         self.run = run
-        self._settings = settings
         self._declared = declarations(model)
+        self._settings = _with_tables_joined(settings, self._declared)
         problems = Problems()
         given: dict[str, Any] = {}
         try:
@@ -127,7 +127,7 @@ class Instance:
             return start
         if isinstance(size, str):
             value = getattr(self.model, size)
-            size = len(value) if isinstance(value, np.ndarray) else int(value)
+            size = len(value) if isinstance(value, np.ndarray | dict) else int(value)
         return np.full(0 if size is ... else size, float(start))
 
     def _set_inputs(self, problems: Problems, place: str) -> dict[str, Any]:
@@ -143,6 +143,26 @@ class Instance:
 
     def _parameter_names(self) -> list[str]:
         return [key for key, item in self._declared.items() if isinstance(item, Parameter | File)]
+
+
+def _with_tables_joined(
+    settings: Mapping[str, Setting], declared: Mapping[str, Any]
+) -> dict[str, Setting]:
+    """A scenario gives a table's entries one by one, so that an extension can change one."""
+    joined: dict[str, Setting] = {}
+    for key, setting in settings.items():
+        name, _, entry = key.partition(".")
+        if entry and getattr(declared.get(name), "kind", None) is dict:
+            earlier = (
+                joined[name].value
+                if name in joined and isinstance(joined[name].value, dict)
+                else {}
+            )
+            table = earlier | {entry: setting.value}
+            joined[name] = Setting(table, setting.place.removesuffix(f".{entry}"), setting.folder)
+        else:
+            joined[key] = setting
+    return joined
 
 
 class SetupError(InputError):

@@ -17,6 +17,7 @@ class PythonSlave(Slave):
         self.description = instance.description
         self.start_values = instance.layout.pack()
         self._model = cast(PythonComponent, instance.model)
+        self.can_restore = self._model.can_restore
         self._terminated = False
         self._attribute_count = len(vars(self._model))
         self._streams = slips.stream_names(self._model)
@@ -54,6 +55,8 @@ class PythonSlave(Slave):
                 raise ValueError(f"{value!r} does not fit the output {field.name}.") from None
 
     def get_state(self) -> Any:
+        if not self.can_restore:
+            raise ValueError("its model cannot go back in time.")
         return self._model.get_state()
 
     def set_state(self, state: Any) -> None:

@@ -28,6 +28,22 @@ class SlaveEntry:
     parameters: dict[str, Setting] = field(default_factory=dict)
     period: Setting | None = None
     group: str = ""
+    options: dict[str, Setting] = field(default_factory=dict)
+    """How an FMU is run: `interface`, `tolerance`, `isolate` and `timeout`."""
+    ports: dict[str, Setting] = field(default_factory=dict)
+    """The model's own variable behind each of our port names."""
+    units: dict[str, Setting] = field(default_factory=dict)
+    """The unit of each of the model's own variables that states none."""
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A connection's source whose value is then multiplied by `scale`, and `offset` added."""
+
+    source: str
+    scale: float = 1.0
+    offset: float = 0.0
+    converts_units: bool = True
 
 
 @dataclass
@@ -38,6 +54,7 @@ class Scenario:
     description: str = ""
     files: list[Path] = field(default_factory=list)
     simulation: dict[str, Setting] = field(default_factory=dict)
+    iteration: dict[str, Setting] = field(default_factory=dict)
     slaves: dict[str, SlaveEntry] = field(default_factory=dict)
     connections: dict[str, Setting] = field(default_factory=dict)
     observations: dict[str, Setting] = field(default_factory=dict)
@@ -102,7 +119,7 @@ def _merge(scenario: Scenario, document: Document, path: Path) -> None:
     scenario.files.append(path.resolve())
     scenario.title = document.title or scenario.title
     scenario.description = document.description or scenario.description
-    for section in ("simulation", "record", "report"):
+    for section in ("simulation", "iteration", "record", "report"):
         for key, value in getattr(document, section).model_dump(exclude_none=True).items():
             getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
     for name in document.remove:
@@ -177,6 +194,12 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
         entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
     if section.period is not None:
         entry.period = replace(given, value=section.period, place=f"{given.place}.period")
+    for key in ("interface", "tolerance", "isolate", "timeout"):
+        if (value := getattr(section, key)) is not None:
+            entry.options[key] = Setting(value, f"{given.place}.{key}", given.folder)
+    for table in ("ports", "units"):
+        for key, value in _flattened(getattr(section, table)):
+            getattr(entry, table)[key] = Setting(value, f'{given.place}.{table}."{key}"')
     entry.group = section.group or entry.group
     scenario.slaves[name] = entry
 

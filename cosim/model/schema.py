@@ -25,6 +25,13 @@ class SimulationSection(_Section):
     duration: Any = None
     step: Any = None
     seed: Any = None
+    coupling: str | None = None
+
+
+class IterationSection(_Section):
+    inputs: Patterns | None = None
+    tolerance: Any = None
+    max_iterations: Any = None
 
 
 class SlaveSection(_Section):
@@ -34,6 +41,12 @@ class SlaveSection(_Section):
     parameters: dict[str, Any] = {}
     period: Any = None
     group: str | None = None
+    ports: dict[str, Any] = {}
+    units: dict[str, Any] = {}
+    interface: Any = None
+    tolerance: Any = None
+    isolate: Any = None
+    timeout: Any = None
 
 
 class RecordSection(_Section):
@@ -72,6 +85,7 @@ class Document(_Section):
     description: str | None = None
     remove: list[str] = []
     simulation: SimulationSection = Field(default_factory=SimulationSection)
+    iteration: IterationSection = Field(default_factory=IterationSection)
     slaves: dict[str, SlaveSection] = {}
     connections: dict[str, Any] = {}
     observations: dict[str, str] = {}
@@ -110,9 +124,9 @@ def read_document(path: Path, shown: str, problems: Problems) -> Document:
             for outer in keys:
                 table = table[outer]
             del table[key]
-        elif section in (KpiSection, BalanceSection, RecordSection) and len(detail["loc"]) > len(
-            keys
-        ):
+        elif section in (KpiSection, BalanceSection, RecordSection, IterationSection) and len(
+            detail["loc"]
+        ) > len(keys):
             cause = "expected a text or a list of texts."
         else:
             expected = detail["type"].removesuffix("_type")

@@ -77,6 +77,10 @@ def parameter_value(declared: Parameter | File, setting: Setting, unit: str) -> 
         if declared.choices and value not in declared.choices:
             raise ValueError(unknown("choice", value, declared.choices))
         return value
+    if declared.kind is dict:
+        if not isinstance(value, dict) or not all(isinstance(text, str) for text in value.values()):
+            raise ValueError(f"expected a table of texts, not {value!r}.")
+        return dict(sorted(value.items()))  # The order of a file never matters.
     if declared.kind is tuple:
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         return np.array([scalar(item, float, unit, declared.bounds) for item in items])

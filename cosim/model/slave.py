@@ -32,6 +32,7 @@ class Slave(ABC):
     start_values: Memory
     """What the block holds before the slave is initialised."""
     native: NativeStep | None = None
+    can_restore = True
 
     @abstractmethod
     def initialise(self, memory: Memory) -> None:

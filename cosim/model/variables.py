@@ -31,11 +31,11 @@ class Declaration:
 class Parameter(Declaration):
     """A value that is fixed for a run.
 
-    The default sets the form: a number, a boolean, a text, a tuple of numbers, or None for
-    a number that may be left out. A whole number needs `kind=int`.
+    The default sets the form: a number, a boolean, a text, a tuple of numbers, a dictionary
+    of texts, or None for a number that may be left out. A whole number needs `kind=int`.
     """
 
-    default: float | str | tuple[float, ...] | None
+    default: float | str | tuple[float, ...] | dict[str, str] | None
     unit: str = "1"
     description: str = ""
     _: KW_ONLY
@@ -44,7 +44,7 @@ class Parameter(Declaration):
     choices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if isinstance(self.default, bool | str | tuple):
+        if isinstance(self.default, bool | str | tuple | dict):
             self.kind = type(self.default)
 
 

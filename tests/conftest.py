@@ -1,9 +1,13 @@
+import importlib.util
 import os
 import subprocess
 import sys
+import tempfile
 import textwrap
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -65,3 +69,33 @@ def command(tmp_path):
         return done.stdout + done.stderr
 
     return command
+
+
+@pytest.fixture(scope="session")
+def modelica():
+    """The folder of OpenModelica's and PythonFMU3's FMUs, which tools/prepare installs."""
+    package = importlib.util.find_spec("gemseo_fmu")
+    if package is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("gemseo-fmu is not installed")
+    return Path(package.origin).parent / "problems" / "fmu_files" / "linux"
+
+
+@pytest.fixture
+def tidy(tmp_path, monkeypatch):
+    """Fail the test if it leaves a process or a temporary folder behind."""
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("TMPDIR", str(folder))
+
+    def leftovers():
+        processes = psutil.process_iter(["cwd", "cmdline"])
+        return list(folder.iterdir()) + [
+            each.info for each in processes if (each.info["cwd"] or "").startswith(str(folder))
+        ]
+
+    yield leftovers
+    deadline = time.monotonic() + 10  # A killed process takes a moment to go.
+    while leftovers() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert leftovers() == []

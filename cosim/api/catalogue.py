@@ -98,7 +98,7 @@ def _declared_rows(model: type[Model]) -> Iterator[Row]:
 
 def _fmu_rows(archive: Any) -> Iterator[Row]:
     for name, port in archive.ports().items():
-        default = "" if port.causality == "output" else _shown(port.kind(archive.start(name)))
+        default = "" if port.causality == "output" else _shown(archive.variables.starts[name])
         remarks = [port.description, describe_bounds(port.bounds)]
         yield port.causality, name, _unit(port.unit or "not stated", port.kind), default, remarks
 
@@ -114,6 +114,8 @@ def _unit(unit: str, kind: type) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, bytes):
+        return value.hex()
     if isinstance(value, dict):
         return str(value)
     if isinstance(value, Path):

@@ -21,6 +21,8 @@ class Findings:
     """Each link that lags a step, with the slaves of the loop that it closes."""
     warnings: list[str]
     notes: list[str]
+    iterated: dict[str, list[str]]
+    """Each link whose value is found by iteration, with the slaves that are stepped again."""
 
 
 def check(
@@ -35,5 +37,9 @@ def check(
     warnings = plant.warnings() + plant.closing_faults
     for name, slave in plant.slaves.items():
         warnings += [f"{name}: {finding}" for finding in slave.validate()]
-    lagged = {link.label: loop for link, loop in plant.order.lagged.items()}
-    return Findings(plant.order.slaves, dict(sorted(lagged.items())), warnings, plant.notes())
+    lagging = plant.links if plant.coupling.is_jacobi else plant.order.lagged
+    lagged = {link.label: plant.order.lagged.get(link, []) for link in lagging}
+    iterated = {link.label: loop.slaves for loop in plant.order.loops for link in loop.links}
+    return Findings(
+        plant.order.slaves, dict(sorted(lagged.items())), warnings, plant.notes(), iterated
+    )

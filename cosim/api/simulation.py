@@ -10,6 +10,7 @@ from typing import Any, Self
 from cosim.errors import InputError, Problems, RunError, unknown
 from cosim.master.engine import Engine, Snapshot
 from cosim.master.plant import Plant
+from cosim.model import texts
 from cosim.model.graph import End
 from cosim.model.overrides import load_scenario
 from cosim.model.settings import scalar
@@ -78,7 +79,7 @@ class Simulation:
     def __getitem__(self, name: str) -> Any:
         """The value of the output or input `slave.variable`."""
         end = self._variable(name)
-        return end.port.kind(self._engine.read(end))
+        return texts.from_cell(self._engine.read(end), end.port.kind)
 
     def __setitem__(self, name: str, value: Any) -> None:
         """Set an input that has no connection. It holds until it is set again."""
@@ -90,7 +91,7 @@ class Simulation:
             if name.endswith(".mass_flow") and temperature in self._unset:
                 raise ValueError(f"a flow needs a temperature. Set {temperature} first.")
             number = scalar(value, end.port.kind, end.port.unit, end.port.bounds)
-            self._engine.values[self._engine.schedule.index(end)] = number
+            self._engine.values[self._engine.schedule.index(end)] = texts.to_cell(number)
             self._unset.discard(name)
         problems.raise_any()
 

@@ -15,5 +15,9 @@ def command(scenario: Scenario) -> None:
     print(textwrap.indent(textwrap.fill(", ".join(findings.order), 96), "  "))
     print("\nThese links lag a step:" if findings.lagged else "\nNo link lags.")
     for link, loop in findings.lagged.items():
-        print(f"  {link}\n      closes the loop {' → '.join(loop)}")
+        print(f"  {link}" + f"\n      closes the loop {' → '.join(loop)}" * bool(loop))
+    if findings.iterated:
+        print("\nThese links are iterated:")
+    for link, slaves in findings.iterated.items():
+        print(f"  {link}\n      with {', '.join(slaves)}")
     terminal.print_remarks(findings.notes, findings.warnings)

@@ -1,76 +1,112 @@
-"""An FMU file, and the ports that its `modelDescription.xml` declares."""
+"""An FMU file: checked, described and unpacked."""
 
 from __future__ import annotations
 
-import math
 import zipfile
-from pathlib import Path
+import zlib
+from functools import cached_property
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 import fmpy
 
-from cosim.model import units
+from cosim.errors import unknown
+from cosim.fmi.variables import Variables
 from cosim.model.ports import Port
-from cosim.model.settings import limits
 
-_KINDS = {"Real": float, "Integer": int, "Enumeration": int, "Boolean": bool}
+CO_SIMULATION, MODEL_EXCHANGE = "co_simulation", "model_exchange"
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 class Archive:
     def __init__(self, path: Path) -> None:
         self.path = path
-        if not zipfile.is_zipfile(path):
-            raise ValueError(f"{path} is not an FMU: it is not a zip archive.")
+        try:
+            with zipfile.ZipFile(path) as archive:
+                self.names = [name.replace("\\", "/") for name in archive.namelist()]
+        except _UNREADABLE:
+            raise ValueError(
+                f"{path} is not an FMU: it is not a zip archive, or a broken one."
+            ) from None
+        for name in self.names:
+            if ".." in PurePosixPath(name).parts or PureWindowsPath(name).anchor:
+                raise ValueError(f'{path} holds the path "{name}", which escapes the archive.')
+        if "modelDescription.xml" not in self.names:
+            raise ValueError(f"{path} is not an FMU: it has no modelDescription.xml at its top.")
         try:
             self.model = fmpy.read_model_description(str(path), validate=False)
         except Exception as error:  # FMPy raises bare exceptions.
             raise ValueError(f"{path} has no readable modelDescription.xml: {error}") from None
-        if self.model.fmiVersion != "2.0" or self.model.coSimulation is None:
+        self.version = int(self.model.fmiVersion[0])
+
+    def interface(self, wanted: object = None) -> str:
+        """The interface to run: the wanted one, or else co-simulation if the FMU has it."""
+        offered = [name for name in (CO_SIMULATION, MODEL_EXCHANGE) if self.flags(name)]
+        if wanted not in (None, CO_SIMULATION, MODEL_EXCHANGE):
+            raise ValueError(unknown("interface", str(wanted), (CO_SIMULATION, MODEL_EXCHANGE)))
+        if not offered or (wanted and wanted not in offered):
             raise ValueError(
-                f"{path} is not an FMI 2.0 co-simulation FMU, the only kind supported."
+                f"{self.path} offers no {wanted or 'co-simulation or model exchange'}."
             )
-        if fmpy.platform not in fmpy.supported_platforms(str(path)):
-            raise ValueError(f"{path} has no binary for this platform, {fmpy.platform}.")
-        self.variables = {
-            variable.name: variable
-            for variable in self.model.modelVariables
-            if variable.causality in ("parameter", "input", "output") and variable.type in _KINDS
-        }
+        chosen = str(wanted or offered[0])
+        if chosen == MODEL_EXCHANGE and self.version == 1:
+            raise ValueError(f"{self.path} is FMI 1.0 model exchange, which is not supported.")
+        platform = fmpy.platform_tuple if self.version == 3 else fmpy.platform
+        binary = (
+            f"binaries/{platform}/{self.flags(chosen).modelIdentifier}{fmpy.sharedLibraryExtension}"
+        )
+        if binary not in self.names:
+            others = sorted(
+                {name.split("/")[1] for name in self.names if name.startswith("binaries/")}
+                - {"", platform}
+            )
+            raise ValueError(
+                f"{self.path} has no binary for this platform: {binary} is missing. "
+                + (f"It has binaries for {', '.join(others)}. " if others else "")
+                + (
+                    "It has C sources: try `fmpy compile`."
+                    if any(name.startswith("sources/") for name in self.names)
+                    else "Export it again for this platform."
+                )
+            )
+        return chosen
+
+    def flags(self, interface: str) -> Any:
+        return self.model.coSimulation if interface == CO_SIMULATION else self.model.modelExchange
+
+    @cached_property
+    def variables(self) -> Variables:
+        return Variables(self.model)
 
     def ports(self) -> dict[str, Port]:
-        dependencies = {
-            unknown.variable.name: tuple(item.name for item in unknown.dependencies)
-            for unknown in self.model.outputs
-            if unknown.dependencies is not None
-        }
-        ports = {}
-        for offset, (name, variable) in enumerate(self.variables.items()):
-            unit = _declared(variable, "unit")
-            if unit == "K" and _declared(variable, "relativeQuantity") in (True, "true"):
-                unit = units.DIFFERENCE
-            low, high = _declared(variable, "min"), _declared(variable, "max")
-            bounds = (
-                float(-math.inf if low is None else low),
-                float(math.inf if high is None else high),
-            )
-            ports[name] = Port(
-                name,
-                variable.causality,
-                offset,
-                _KINDS[variable.type],
-                (unit or None) if variable.type == "Real" else "1",
-                variable.description or "",
-                limits(bounds, unit),
-                depends_on=dependencies.get(name),
-            )
-        return ports
+        return self.variables.ports
 
-    def start(self, name: str) -> float:
-        start = self.variables[name].start
-        return float({None: 0, "false": 0, "true": 1}.get(start, start))
+    def settable(self) -> dict[str, Port]:
+        """Every variable that may be given a start value."""
+        return self.variables.settable
 
+    @property
+    def is_python(self) -> bool:
+        return "resources/slavemodule.txt" in self.names
 
-def _declared(variable: Any, attribute: str) -> Any:
-    """A variable's own attribute, or else its declared type's."""
-    value = getattr(variable, attribute, None)
-    return getattr(variable.declaredType, attribute, None) if value is None else value
+    @property
+    def is_ours(self) -> bool:
+        return self.is_python and self.read("resources/slavemodule.txt").startswith(b"cosim_")
+
+    def read(self, name: str) -> bytes:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                return archive.read(archive.namelist()[self.names.index(name)])
+        except _UNREADABLE as error:
+            raise ValueError(f"{self.path} is a broken zip archive: {error}.") from None
+
+    def unpack(self, folder: Path) -> None:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                for member, name in zip(archive.infolist(), self.names, strict=True):
+                    member.filename = name  # Some tools on Windows write backslashes.
+                    path = Path(archive.extract(member, folder))
+                    if member.external_attr >> 16 & 0o100:  # An FMU may bring programs to run.
+                        path.chmod(0o755)
+        except _UNREADABLE as error:
+            raise ValueError(f"{self.path} is a broken zip archive: {error}.") from None

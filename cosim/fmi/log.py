@@ -5,50 +5,53 @@ from __future__ import annotations
 import ctypes
 from collections import deque
 from typing import Any
+from weakref import WeakValueDictionary
 
-from fmpy import fmi2
-from fmpy.fmi1 import FMICallException
+from fmpy import fmi1, fmi2
 from fmpy.logging import addLoggerProxy
 
-_messages: deque[tuple[int, str]] = deque(maxlen=10)
-"""The latest messages, with their status. FMPy's proxy serves one logger for the whole process."""
-clear = _messages.clear
+OK, WARNING, DISCARD, ERROR, FATAL = range(5)
+
+
+class Log:
+    """One instance's latest warnings and errors."""
+
+    def __init__(self) -> None:
+        self.messages: deque[tuple[int, str]] = deque(maxlen=10)
+
+    def add(self, status: int, text: bytes | None) -> None:
+        self.messages.append((status, (text or b"").decode(errors="replace").strip()))
+
+    def after(self, error: object) -> str:
+        texts = " ".join(dict.fromkeys(text for _, text in self.messages))
+        return f"{error} Its log says: {texts}" if texts else str(error)
+
+    def has_error(self) -> bool:
+        return any(status >= ERROR for status, _ in self.messages)
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for status, text in self.messages if status == WARNING))
+
+    def callbacks(self, version: int, name: str) -> tuple[str, Any]:
+        """For FMI 1 and 2: an instance name that no other has, and the callback functions."""
+        while name.encode() in _logs:
+            name += "_"
+        _logs[name.encode()] = _logs[b""] = self
+        module = fmi1 if version == 1 else fmi2
+        functions = getattr(module, f"fmi{version}CallbackFunctions")()
+        functions.logger = ctypes.cast(_logger, type(functions.logger))
+        functions.allocateMemory = module.defaultCallbacks.allocateMemory
+        functions.freeMemory = module.defaultCallbacks.freeMemory
+        addLoggerProxy(ctypes.byref(functions))  # It formats the arguments that ctypes cannot pass.
+        return name, functions
+
+
+# FMPy's proxy serves one logger for the whole process, so messages are sorted by instance name.
+# One that comes under another name goes to the newest instance.
+_logs: WeakValueDictionary[bytes, Log] = WeakValueDictionary()
 
 
 @fmi2.fmi2CallbackLoggerTYPE
 def _logger(environment: Any, instance: bytes, status: int, category: bytes, text: bytes) -> None:
-    _messages.append((status, (text or b"").decode(errors="replace")))
-
-
-def callbacks() -> Any:
-    functions = fmi2.fmi2CallbackFunctions()
-    functions.logger = _logger
-    functions.allocateMemory = fmi2.defaultCallbacks.allocateMemory
-    functions.freeMemory = fmi2.defaultCallbacks.freeMemory
-    addLoggerProxy(ctypes.byref(functions))  # It formats the arguments that ctypes cannot pass.
-    return functions
-
-
-def with_messages(error: object) -> str:
-    messages = " ".join(dict.fromkeys(message for _, message in _messages))
-    return f"{error} Its log says: {messages}" if messages else str(error)
-
-
-def warnings() -> list[str]:
-    return list(dict.fromkeys(text for status, text in _messages if status == fmi2.fmi2Warning))
-
-
-class CheckedCalls:
-    """A block that raises ValueError, with the log, if an FMI call fails or logs an error."""
-
-    worst_status: int = fmi2.fmi2OK
-
-    def __enter__(self) -> None:
-        clear()
-
-    def __exit__(self, kind: object, error: Any, traceback: object) -> None:
-        if isinstance(error, FMICallException):
-            self.worst_status = max(self.worst_status, error.status)
-            raise ValueError(with_messages(error)) from None
-        if _messages and not error and any(status >= fmi2.fmi2Error for status, _ in _messages):
-            raise ValueError(with_messages("The FMU reports an error."))
+    if log := _logs.get(instance) or _logs.get(b""):
+        log.add(status, text)

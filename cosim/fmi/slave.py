@@ -1,171 +1,205 @@
-"""A slave that is an FMU, driven through FMPy."""
+"""A slave that is an FMU: in this process or in a child, stepped by FMPy or by compiled code."""
 
 from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import fmpy
-import numpy as np
-import pythonfmu  # noqa: F401  Imported first, or an FMU's partial copy would stand in for it.
-from fmpy import fmi2
-from fmpy.fmi1 import FMICallException
-
-from cosim.errors import Problems
-from cosim.fmi import log
-from cosim.fmi.archive import Archive
+from cosim.fmi import energyplus, native
+from cosim.fmi.archive import CO_SIMULATION, Archive
+from cosim.fmi.isolation import IsolatedSession
+from cosim.fmi.model_exchange import ModelExchangeSession
 from cosim.fmi.recipe import run_values
-from cosim.fmi.shutdown import finalise_at_exit
+from cosim.fmi.session import Calls, Session, Setup, Values
+from cosim.fmi.variables import Variables
+from cosim.model import texts
 from cosim.model.component import RunContext
-from cosim.model.instance import SetupError, read_constants
-from cosim.model.ports import Description, Port
-from cosim.model.settings import Setting
+from cosim.model.ports import Description
 from cosim.model.slave import Memory, Slave
 
-_FMI_TYPES = {float: "Real", int: "Integer", bool: "Boolean"}
-_Transfer = tuple[Any, list[int], list[int], type]
-"""For the ports of one FMI type: FMPy's method, their value references, offsets and kind."""
+
+@dataclass
+class Options:
+    interface: str = CO_SIMULATION
+    tolerance: float | None = None
+    isolate: bool | None = None
+    """None leaves it to what the FMU needs."""
+    timeout: float = 300.0
 
 
 class FmuSlave(Slave):
     def __init__(
-        self, archive: Archive, description: Description, start_values: Memory, run: RunContext
+        self,
+        archive: Archive,
+        description: Description,
+        start_values: Memory,
+        run: RunContext,
+        name: str,
+        variables: Variables | None = None,
+        options: Options | None = None,
     ) -> None:
         self.archive, self.description, self.start_values = archive, description, start_values
-        self._run = run
+        self.variables, self.options = variables or archive.variables, options or Options()
+        self._run, self._name = run, name
+        self._flags = archive.flags(self.options.interface)
+        self._is_energyplus = energyplus.idf_name(archive) is not None
         self._resources = ExitStack()
-        self._checked = log.CheckedCalls()
-
-    @classmethod
-    def from_settings(
-        cls, archive: Archive, settings: Mapping[str, Setting], run: RunContext, place: str
-    ) -> FmuSlave:
-        ports, problems = archive.ports(), Problems()
-        settable = {name: port for name, port in ports.items() if port.causality != "output"}
-        given = {name: value for name, value in run_values(run).items() if name in settable}
-        given |= read_constants(settable, settings, [], problems, place)
-        start = np.array([given.get(name, archive.start(name)) for name in ports], float)
-        parameters = {
-            name: port.kind(start[port.offset])
-            for name, port in ports.items()
-            if port.causality == "parameter" and not name.endswith(".lag")
-        }
-        description = Description(
-            archive.model.modelName, ports, parameters | given, frozenset(given)
+        self.can_restore = bool(self._flags.canGetAndSetFMUstate) and not self._is_energyplus
+        needs_isolation = (
+            self._flags.canBeInstantiatedOnlyOncePerProcess
+            # Python FMUs with one module name all run the first, and a second instance can crash.
+            or (archive.is_python and not archive.is_ours)
         )
-        if problems.lines:
-            raise SetupError(problems.lines, description)
-        return cls(archive, description, start, run)
+        wanted = self.options.isolate
+        self.is_isolated = self._is_energyplus or bool(
+            needs_isolation if wanted is None else wanted
+        )
+
+    def check_period(self, period: float) -> None:
+        if self._is_energyplus:
+            energyplus.check(self.archive, self._run, period)
+        if self.options.interface != CO_SIMULATION:
+            return
+        if not self._flags.canHandleVariableCommunicationStepSize and not _divides(
+            period, self._run.duration
+        ):
+            raise ValueError(
+                "it cannot vary its step, so the duration must be a whole number of its periods."
+            )
+        if not _divides(own := float(self._flags.fixedInternalStepSize or period), period):
+            raise ValueError(f"its period must be a multiple of its internal step, {own:g} s.")
 
     def initialise(self, memory: Memory) -> None:
         self._cells: Any = memory.data
-        log.clear()
+        home = Path(tempfile.mkdtemp(prefix="cosim-"))
+        self._resources.callback(shutil.rmtree, home, ignore_errors=True)
+        self.archive.unpack(home / "fmu")
+        setup = self._setup(home / "fmu")
+        kind = Session if self.options.interface == CO_SIMULATION else ModelExchangeSession
+        self._session: Any = kind(setup)
+        if self._is_energyplus:
+            kind = energyplus.EnergyPlusSession
+        if self.is_isolated:
+            self._session = IsolatedSession(
+                kind, setup, home, self.options.timeout, energyplus.fatal_error
+            )
+        self._resources.callback(self._session.close)
         try:
-            self._instantiate()
-        except Exception as error:  # FMPy raises bare exceptions.
-            raise ValueError(
-                f"{self.archive.path.name} cannot be loaded: {log.with_messages(error)}"
-            ) from None
-        fmu, variables = self._fmu, self.archive.variables
-        inputs, outputs = self.description.having("input"), self.description.having("output")
-        self._setters = self._transfers("set", inputs)
-        self._getters = self._transfers("get", outputs)
-        values = run_values(self._run) | {
-            port.name: memory[port.offset] for port in self.description.having("parameter")
-        }
-        values |= self.description.parameters
-        with self._checked:
-            for name, variable in variables.items():
-                value = values.get(name)
-                if variable.causality == "parameter" and value not in (
-                    None,
-                    self.archive.start(name),
-                ):
-                    if variable.type == "Real":
-                        fmu.setReal([variable.valueReference], [value])
-                    else:
-                        setter = fmu.setBoolean if variable.type == "Boolean" else fmu.setInteger
-                        setter([variable.valueReference], [int(value)])
-            self._set_inputs()
-            fmu.setupExperiment(startTime=0.0, stopTime=self._run.duration)
-            fmu.enterInitializationMode()
-            self._set_inputs()
-            fmu.exitInitializationMode()
-            self._resources.callback(self._end_simulation)
-            self._get_outputs()
-        if not self.description.notes:  # Under the fmi engine, the model has given them already.
-            self.description.notes += log.warnings()
+            if self.is_isolated:
+                self._session.started()
+            self._session.open(self._read_inputs())
+        except ValueError as error:
+            raise ValueError(f"{self.archive.path.name} cannot be loaded: {error}") from None
+        if type(self._session) is Session and native.can_call(self._session):
+            offsets = [offset for offset, _ in self._inputs] + self._outputs
+            self._native = native.NativeFmu(self._session, memory, offsets)
+            self.native = self._native.step
 
-    def _instantiate(self) -> None:
-        folder = tempfile.mkdtemp(prefix="cosim-")
-        self._resources.callback(shutil.rmtree, folder, ignore_errors=True)
-        fmpy.extract(str(self.archive.path), folder)
-        model = self.archive.model
-        identifier = model.coSimulation.modelIdentifier
-        self._fmu = fmi2.FMU2Slave(
-            guid=model.guid, modelIdentifier=identifier, unzipDirectory=folder
+    def _setup(self, folder: Path) -> Setup:
+        model, ports = self.archive.model, self.description.ports
+        inputs, order = self.variables.calls(port.name for port in self.description.having("input"))
+        self._inputs = [(ports[name].offset, ports[name].kind) for name in order]
+        outputs, order = self.variables.calls(
+            port.name for port in self.description.having("output")
         )
-        if hasattr(self._fmu.dll, "finalizePythonInterpreter"):
-            finalise_at_exit(Path(folder), identifier)
-        self._fmu.instantiate(callbacks=log.callbacks(), loggingOn=True)
-        self._resources.callback(self._free_instance)
+        self._outputs = [ports[name].offset for name in order]
+        start = energyplus.start_time(self._run) if self._is_energyplus else 0.0
+        stated = model.defaultExperiment and model.defaultExperiment.tolerance
+        tolerance = float(stated) if stated else None
+        if self.options.interface != CO_SIMULATION:
+            # The solver starts afresh at each step, and its errors add up over the steps.
+            tolerance = min(tolerance or 1, 1e-8)
+        structure, starts = self._start_calls()
+        return Setup(
+            folder=folder,
+            name=self._name,
+            version=self.archive.version,
+            guid=model.guid,
+            identifier=self._flags.modelIdentifier,
+            logs_only_on_request=self.archive.is_python,
+            can_serialise=bool(self._flags.canSerializeFMUstate),
+            start_time=start,
+            stop_time=self._run.duration and start + self._run.duration,
+            tolerance=self.options.tolerance or tolerance,
+            structure=structure,
+            starts=starts,
+            inputs=inputs,
+            outputs=outputs,
+            states=model.numberOfContinuousStates,
+            indicators=model.numberOfEventIndicators,
+            needs_completed_step=bool(getattr(self._flags, "needsCompletedIntegratorStep", False)),
+        )
 
-    def _transfers(self, verb: str, ports: list[Port]) -> list[_Transfer]:
-        transfers = []
-        for kind, fmi_type in _FMI_TYPES.items():
-            if chosen := [port for port in ports if port.kind is kind]:
-                references = [self.archive.variables[port.name].valueReference for port in chosen]
-                method = getattr(self._fmu, verb + fmi_type)
-                transfers.append((method, references, [port.offset for port in chosen], kind))
-        return transfers
+    def _start_calls(self) -> tuple[list[tuple[Calls, Values]], list[tuple[Calls, Values]]]:
+        """What differs from the FMU's own start values, in its order. Structure comes apart."""
+        variables = self.variables
+        values = variables.starts | run_values(self._run) | self.description.parameters
+        for stream in self.description.streams:
+            if lag := self.description.ports.get(f"{stream}.lag"):
+                values[lag.name] = self._cells[lag.offset]
+        structure: list[tuple[Calls, Values]] = []
+        starts: list[tuple[Calls, Values]] = []
+        for names in variables.elements.values():
+            port = variables.settable.get(names[0]) if names else None
+            if (
+                port
+                and port.causality != "input"
+                and any(values[name] != variables.starts[name] for name in names)
+            ):
+                is_structural = variables.owners[port.name].causality == "structuralParameter"
+                calls = variables.calls(names)[0]
+                (structure if is_structural else starts).append(
+                    (calls, [port.kind(values[name]) for name in names])
+                )
+        return structure, starts
 
-    def _set_inputs(self) -> None:
+    def _read_inputs(self) -> Values:
         cells = self._cells
-        for setter, references, offsets, kind in self._setters:
-            setter(references, [kind(cells[offset]) for offset in offsets])
+        return [
+            cells[offset] if kind is float else texts.from_cell(cells[offset], kind)
+            for offset, kind in self._inputs
+        ]
 
-    def _get_outputs(self) -> None:
+    def _write_outputs(self, values: Values) -> None:
         cells = self._cells
-        for getter, references, offsets, kind in self._getters:
-            for offset, value in zip(offsets, getter(references), strict=True):
-                cells[offset] = kind(value)
+        for offset, value in zip(self._outputs, values, strict=True):
+            cells[offset] = value if type(value) is float else texts.to_cell(value)
+
+    def settle(self, is_last: bool) -> None:
+        try:
+            if not is_last:
+                outputs = self._session.exchange(self._read_inputs())
+            else:
+                outputs, warnings = self._session.begin(self._read_inputs())
+                if not self.description.notes:  # Under the fmi engine, the model has given them.
+                    self.description.notes += warnings
+        except ValueError as error:
+            raise ValueError(f"{self.archive.path.name} failed to initialise: {error}") from None
+        if outputs is not None:
+            self._write_outputs(outputs)
 
     def step(self, t: float, dt: float) -> None:
-        with self._checked:
-            self._set_inputs()
-            self._fmu.doStep(t, dt, fmi2.fmi2False)
-            self._get_outputs()
+        self._write_outputs(self._session.step(t, dt, self._read_inputs()))
 
-    def get_state(self) -> bytes:
-        flags = self.archive.model.coSimulation
-        if not (flags.canGetAndSetFMUstate and flags.canSerializeFMUstate):
-            raise ValueError(f"{self.archive.path.name} does not offer to serialise its state.")
-        with self._checked:
-            handle = self._fmu.getFMUstate()
-            stored: bytes = self._fmu.serializeFMUstate(handle)
-            self._fmu.freeFMUstate(handle)
-        return stored
+    def explain(self, error: BaseException) -> str:
+        if isinstance(error, native.NativeCallError):
+            return str(self._session.failed(*error.args))
+        return super().explain(error)
+
+    def get_state(self) -> Any:
+        if not self.can_restore:
+            raise ValueError(f"{self.archive.path.name} does not offer to save its state.")
+        return self._session.save(None)
 
     def set_state(self, state: Any) -> None:
-        with self._checked:
-            handle = self._fmu.deSerializeFMUstate(state)
-            self._fmu.setFMUstate(handle)
-            self._fmu.freeFMUstate(handle)
+        self._session.restore(state)
 
-    def _end_simulation(self) -> None:
-        if self._checked.worst_status < fmi2.fmi2Error:
-            with suppress(FMICallException):
-                self._fmu.terminate()
-
-    def _free_instance(self) -> None:
-        if (
-            self._checked.worst_status < fmi2.fmi2Fatal
-        ):  # After that, the standard allows no call at all.
-            self._fmu.freeInstance()
+    def checkpoint(self) -> None:
+        self._checkpoint = self._session.save("checkpoint")
 
     def terminate(self) -> None:
         self._resources.close()
@@ -174,3 +208,7 @@ class FmuSlave(Slave):
         from fmpy.validation import validate_fmu
 
         return list(validate_fmu(str(self.archive.path)))
+
+
+def _divides(part: float, whole: float | None) -> bool:
+    return whole is None or abs(whole / part - round(whole / part)) < 1e-9 * max(whole / part, 1)

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.errors import TypingError
@@ -160,6 +161,18 @@ def call_step(typing_context: Any, function: Any, block: Any, table: Any, t: Any
         return context.get_dummy_value()
 
     return types.none(types.int64, *ENTRY_SIGNATURE.args), generate
+
+
+@intrinsic
+def call_c(typing_context: Any, function: Any, arguments: Any) -> Any:
+    """Call the C function at an address, which returns an int. Pointers are given as integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        function_type = ir.FunctionType(ir.IntType(32), [value.type for value in unpacked])
+        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), unpacked)
+
+    return types.int32(types.int64, arguments), generate
 
 
 def address_of(dispatcher: Any) -> int:

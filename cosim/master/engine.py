@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,25 +13,23 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, Problems, RunError, explain, unknown
-from cosim.kernel.compiler import compile_function
-from cosim.kernel.pointers import Member, side_table
-from cosim.master import loop
+from cosim.kernel.slave import KernelSlave
+from cosim.master.iteration import IteratedLoop
+from cosim.master.order import Loop
 from cosim.master.plant import Plant
 from cosim.master.schedule import Schedule, Watch
+from cosim.master.startup import LOADING, start_up
+from cosim.master.walker import SlaveError, Step, Walker
+from cosim.model import texts
 from cosim.model.graph import End
 from cosim.model.instance import where
 from cosim.model.settings import describe_bounds
-from cosim.model.slave import Memory, Slave
+from cosim.model.slave import Memory
 
 ENGINES = ("compiled", "fmi")
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of it that is done."""
 
-_SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
-_MEMBERS = (
-    *(Member(name, dtype, 0, _SLOT[name]) for name, dtype in loop.SCALARS.items()),
-    *(Member(name, *form, row) for row, (name, form) in enumerate(loop.ARRAY_TYPES.items())),
-)
 _SAMPLE_BUFFER_VALUES = 2_000_000
 
 
@@ -70,20 +68,18 @@ class Engine:
                 from cosim.master.fmi_engine import as_fmus
 
                 self._slaves = as_fmus(plant, resources, progress)
+            self._stateful = {
+                key: slave
+                for key, slave in self._slaves.items()
+                if not isinstance(slave, KernelSlave)
+            }
             self.schedule = Schedule(plant, self._slaves, watch)
             self.values = self.schedule.values
-            self._initialise(progress)
+            start_up(self.schedule, progress)
+            self.schedule.take_start_values()
             self._prepare_loop(watch)
-            progress("Compiling or loading models", 1.0)
+            progress(LOADING, 1.0)
             self._resources = resources.pop_all()
-
-    def _initialise(self, progress: Progress) -> None:
-        problems = Problems()
-        for done, (name, slave) in enumerate(self._slaves.items()):
-            progress("Compiling or loading models", done / (len(self._slaves) + 1))
-            with problems.at(self.plant.scenario.slaves[name].place):
-                slave.initialise(self.values[self.schedule.blocks[name]])
-        problems.raise_any()
 
     def _prepare_loop(self, watch: Watch) -> None:
         columns = len(watch.sampled)
@@ -91,46 +87,52 @@ class Engine:
             (max(_SAMPLE_BUFFER_VALUES // columns, 2) if columns else 0, columns)
         )
         self._sample_every = watch.sample_every
-        self._tables = self.schedule.tables() | {
-            "sampled": np.array([self.schedule.index(end) for end in watch.sampled], np.uint32),
-            "samples": self._samples,
-        }
-        self._side_table = side_table([self._tables[name] for name in loop.ARRAY_TYPES])
-        self._cursor = np.zeros(len(_SLOT))
-        clock = self.plant.clock
-        self._set(last_step=clock.steps, step_ticks=clock.step, position=1)
-        self._set(sample_every=watch.sample_every)
-        self._loop = compile_function(loop.advance, _MEMBERS, {}, check_bounds=False).call
-        self._in_order: list[tuple[str, Slave]] = [
-            (name, self._slaves[name]) for name in self.plant.order.slaves
-        ]
+        sampled = np.array([self.schedule.index(end) for end in watch.sampled], np.uint32)
+        loops = {name: each for each in self.plant.order.loops for name in each.slaves}
+        rows: list[str | Loop | None] = [None] * self.plant.coupling.is_jacobi
+        for name in self.plant.order.slaves:
+            if name not in loops or name == loops[name].slaves[0]:
+                rows.append(loops.get(name, name))
+        self._walker = self._walker_of(
+            rows, self.schedule.tallies() | {"sampled": sampled, "samples": self._samples}
+        )
+        self._walker["sample_every"] = watch.sample_every
 
-    def _set(self, **scalars: int) -> None:
-        for name, value in scalars.items():
-            self._cursor[_SLOT[name]] = value
+    def _walker_of(self, rows: Sequence[str | Loop | None], more_tables: dict[str, Any]) -> Walker:
+        steps: list[tuple[str, Step]] = []
+        for row in rows:
+            if isinstance(row, Loop):
+                inner = self._walker_of(row.slaves, {})
+                steps.append(
+                    (row.slaves[0], IteratedLoop(row, self.schedule, inner, lambda: self.step).step)
+                )
+            else:
+                name = row or self.plant.order.slaves[0]
+                steps.append((name, self._slaves[name].step))
+        tables = self.schedule.tables(rows, use_native=self.name == "compiled")
+        return Walker(tables | more_tables, steps, self.plant.clock)
 
     @property
     def step(self) -> int:
         """How many steps are done."""
-        return int(self._cursor[_SLOT["step"]])
+        return self._walker["step"]
 
     @property
     def current_slave(self) -> str:
-        """The slave that is being stepped, or that failed."""
-        return self._in_order[int(self._cursor[_SLOT["position"]]) - 1][0]
+        return self._walker.current
 
     @property
     def room(self) -> int:
         """How many steps `advance` may take before the samples must be taken."""
         if not len(self._samples):
             return self.plant.clock.steps
-        free = len(self._samples) - int(self._cursor[_SLOT["rows"]])
+        free = len(self._samples) - self._walker["rows"]
         return free * self._sample_every
 
     def take_samples(self) -> Memory:
         """The rows sampled since the last call. The next `advance` overwrites them."""
-        rows = int(self._cursor[_SLOT["rows"]])
-        self._set(rows=0)
+        rows = self._walker["rows"]
+        self._walker["rows"] = 0
         return self._samples[:rows]
 
     def advance(self, steps: int) -> None:
@@ -138,24 +140,14 @@ class Engine:
         if not 0 <= steps <= min(self.room, self.plant.clock.steps - self.step):
             left = self.plant.clock.seconds(self.plant.clock.steps - self.step)
             raise InputError(f"only {left:g} s of the scenario's duration are left.")
-        self._set(stop=self.step + steps)
-        addresses = self._cursor.ctypes.data, self._side_table.ctypes.data
-        cursor = self._cursor.data
-        status, position, t, dt = (_SLOT[name] for name in ("status", "position", "t", "dt"))
         try:
-            self._loop(*addresses, 0.0, 0.0)
-            while cursor[status] == loop.SLAVE_DUE:
-                self._in_order[int(cursor[position]) - 1][1].step(cursor[t], cursor[dt])
-                self._loop(*addresses, 0.0, 0.0)
-        except (Exception, SystemExit) as error:
-            self.failure = self._diagnose(error)
-            raise self.failure from error
+            self._walker.advance(steps)
+        except SlaveError as fault:
+            self.failure = self._diagnose(fault.slave, fault.error)
+            raise self.failure from fault.error
         except KeyboardInterrupt:
             self.failure = RunError("The step was interrupted.")
             raise
-        if cursor[status] == loop.BAD_VALUE:
-            self.failure = self._diagnose(None)
-            raise self.failure
 
     def _check_usable(self) -> None:
         if self._closed:
@@ -163,9 +155,8 @@ class Engine:
         if self.failure:
             raise RunError(f"Restore a snapshot to go on after this: {self.failure}")
 
-    def _diagnose(self, error: BaseException | None) -> RunError:
-        name = self.current_slave
-        cause = explain(error) + where(error) if error else ""
+    def _diagnose(self, name: str, error: BaseException | None) -> RunError:
+        cause = self._slaves[name].explain(error) + where(error) if error else ""
         for end in self.schedule.guards[name]:
             value, (low, high) = self.read(end), end.port.bounds
             is_input = end.port.causality == "input"
@@ -199,20 +190,17 @@ class Engine:
                 (name, item.model, item.parameters) for name, item in plant.descriptions.items()
             ]
             links = [link.label for link in plant.links]
-            time = plant.clock.start, plant.clock.step, plant.periods
+            time = plant.clock.start, plant.clock.step, plant.periods, plant.coupling.scheme
             facts = repr((self.name, len(self.values), plant.seed, time, settings, links))
         return hashlib.sha256(facts.encode()).hexdigest()
 
     def snapshot(self) -> Snapshot:
         self._check_usable()
         states = {}
-        for name, slave in self._in_order:
-            if slave.native is None:
-                try:
-                    states[name] = slave.get_state()
-                except Exception as error:
-                    message = f'The slave "{name}" cannot save its state: {explain(error)}'
-                    raise RunError(message, name, self.plant.clock.seconds(self.step)) from error
+        for name, slave in self._stateful.items():
+            with self._blaming(name, "save"):
+                if (state := slave.get_state()) is not None:
+                    states[name] = state
         return Snapshot(self._fingerprint, self.step, self.values.copy(), states)
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -221,9 +209,21 @@ class Engine:
         self.failure = None
         self._check_usable()
         self.values[:] = snapshot._values
+        self._walker.rewind(snapshot._step)
         for name, state in snapshot._states.items():
-            self._slaves[name].set_state(state)
-        self._set(step=snapshot._step, position=1, substep=0, status=loop.REACHED_STOP, rows=0)
+            with self._blaming(name, "restore"):
+                self._slaves[name].set_state(state)
+
+    @contextmanager
+    def _blaming(self, name: str, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            message = f'The slave "{name}" cannot {verb} its state: {explain(error)}'
+            fault = RunError(message, name, self.plant.clock.seconds(self.step))
+            if verb == "restore":  # The others may have gone back already.
+                self.failure = fault
+            raise fault from error
 
     def close(self) -> None:
         self._closed = True
@@ -231,6 +231,8 @@ class Engine:
 
 
 def _shown(value: float, end: End) -> str:
+    if end.port.kind in texts.TEXT_KINDS:
+        return repr(texts.text_of(value))
     if math.isnan(value):
         return "NaN"
     return f"{value:g}" + ("" if end.port.unit in (None, "1") else f" {end.port.unit}")

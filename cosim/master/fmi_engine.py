@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from cosim.fmi.slave import FmuSlave
 from cosim.kernel.slave import KernelSlave
 from cosim.master.loading import source_file
 from cosim.master.plant import Plant
+from cosim.model.mapping import MappedSlave
 from cosim.model.python_slave import PythonSlave
 from cosim.model.slave import Slave
 
@@ -25,7 +27,8 @@ def as_fmus(
     folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
     archives: dict[str, Archive] = {}
     slaves = dict(plant.slaves)
-    for done, (name, slave) in enumerate(plant.slaves.items()):
+    for done, (name, shown) in enumerate(plant.slaves.items()):
+        slave = shown.inner if isinstance(shown, MappedSlave) else shown
         progress("Exporting FMUs", done / len(slaves))
         if not isinstance(slave, KernelSlave | PythonSlave):
             continue
@@ -40,9 +43,16 @@ def as_fmus(
             export_fmu(slave.instance, recipe, path)
             archives[recipe.identifier] = Archive(path)
         slaves[name] = FmuSlave(
-            archives[recipe.identifier], slave.description, slave.start_values, slave.instance.run
+            archives[recipe.identifier],
+            slave.description,
+            slave.start_values,
+            slave.instance.run,
+            name,
         )
         resources.callback(slaves[name].terminate)
+        if isinstance(shown, MappedSlave):
+            mapped = copy.copy(shown)
+            mapped.inner, slaves[name] = slaves[name], mapped
     plant.problems.raise_any()
     progress("Exporting FMUs", 1.0)
     return slaves

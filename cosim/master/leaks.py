@@ -9,8 +9,12 @@ from cosim.master.order import Order
 from cosim.model import units
 
 
-def leak_warnings(circuits: Circuits, order: Order, intervals: Mapping[str, int]) -> Iterator[str]:
+def leak_warnings(
+    circuits: Circuits, order: Order, intervals: Mapping[str, int], is_jacobi: bool
+) -> Iterator[str]:
     """`intervals` holds the ticks between each slave's exchanges with the others."""
+    if is_jacobi and circuits.flows:
+        yield "Under Jacobi coupling every stream lags, and holds one step's water and heat."
     for link in circuits.flows.values():
         fast, slow = sorted((intervals[link.source.slave], intervals[link.target.slave]))
         if slow != fast:
@@ -25,7 +29,7 @@ def leak_warnings(circuits: Circuits, order: Order, intervals: Mapping[str, int]
                         f"Water flows from {link.source.slave}, with a specific heat of {own:g}, "
                         f"to {inlet.slave}, with {other:g}. That makes or loses heat."
                     )
-        if link not in order.lagged:
+        if is_jacobi or link not in order.lagged:
             continue
         loop = " → ".join([*order.lagged[link], link.target.slave])
         if not circuits.is_stored(link):

@@ -6,19 +6,48 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, Problems
 from cosim.kernel.slave import slave_of
 from cosim.model import registry
 from cosim.model.component import RunContext
-from cosim.model.instance import Instance
+from cosim.model.instance import Instance, SetupError
+from cosim.model.mapping import MappedSlave
 from cosim.model.overrides import kind_of
+from cosim.model.ports import matching
 from cosim.model.scenario import SlaveEntry
 from cosim.model.settings import Setting
 from cosim.model.slave import Slave
 
 
-def load_slave(entry: SlaveEntry, run: RunContext) -> Slave:
+def load_slave(entry: SlaveEntry, run: RunContext, name: str = "slave") -> Slave:
     """Raises InputError, whose lines name their places."""
+    if not entry.ports:
+        return _load(entry, entry.parameters, run, name)
+    ours = {
+        key: value
+        for key, value in entry.parameters.items()
+        if any(matching(alias, [key]) for alias in entry.ports)
+    }
+    try:
+        inner = _load(
+            entry,
+            {key: entry.parameters[key] for key in entry.parameters if key not in ours},
+            run,
+            name,
+        )
+    except SetupError as error:
+        raise InputError(*error.problems) from None  # Its ports are not yet under our names.
+    problems = Problems()
+    slave = MappedSlave(inner, entry.ports, ours, problems)
+    if problems.lines:
+        inner.terminate()
+    problems.raise_any()
+    return slave
+
+
+def _load(entry: SlaveEntry, settings: dict[str, Setting], run: RunContext, name: str) -> Slave:
+    if entry.kind != "fmu" and (unused := [*entry.options.values(), *entry.units.values()]):
+        raise InputError(*(f"{setting.place}: this is for FMUs only." for setting in unused))
     try:
         path = source_file(entry)
         if path is None:
@@ -33,11 +62,11 @@ def load_slave(entry: SlaveEntry, run: RunContext) -> Slave:
         place = entry.source.place
         raise InputError(f"{place}: {error}" if place else str(error)) from None
     if entry.kind == "fmu":
-        from cosim.fmi.slave import FmuSlave
+        from cosim.fmi.configuration import configure
 
-        return FmuSlave.from_settings(archive, entry.parameters, run, entry.place)
-    name = entry.source.value if path is None else model.__name__
-    return slave_of(Instance(model, entry.parameters, run, entry.place, name))
+        return configure(archive, entry, settings, run, name)
+    title = entry.source.value if path is None else model.__name__
+    return slave_of(Instance(model, settings, run, entry.place, title))
 
 
 def source_file(entry: SlaveEntry) -> Path | None:

@@ -16,10 +16,13 @@ from cosim.model.units import TICKS_PER_SECOND
 # Why the loop returned.
 REACHED_STOP, SLAVE_DUE, BAD_VALUE = range(3)
 
-# The columns of `slaves`. Each *_END is where the slave's rows end in another table.
-FUNCTION, MEMORY, ARRAYS, EVERY, SUBSTEPS, COPIES_END, CONVERSIONS_END, GUARDS_END, MEANS_END = (
-    range(9)
-)
+# The columns of `slaves`. Each *_END is where the slave's rows end in another table. Its rows of
+# `conversions` are those before its step, and then those after it.
+FUNCTION, MEMORY, ARRAYS, EVERY, SUBSTEPS = range(5)
+COPIES_END, INWARD_END, OUTWARD_END, GUARDS_END, MEANS_END = range(5, 10)
+COLUMNS = 10
+# What stands for FUNCTION in a row that has no address.
+IN_PYTHON, LINKS_ONLY = 0, -1
 
 SCALARS = {
     "step": "int64",
@@ -69,18 +72,21 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
                 plan.position = position
                 for row in range(np.uint64(before[COPIES_END]), np.uint64(slave[COPIES_END])):
                     values[copies[row, 1]] = values[copies[row, 0]]
-                if slave[CONVERSIONS_END] > before[CONVERSIONS_END]:
-                    _convert(plan, before[CONVERSIONS_END], slave[CONVERSIONS_END])
+                if slave[INWARD_END] > before[OUTWARD_END]:
+                    _convert(plan, before[OUTWARD_END], slave[INWARD_END])
                 t, dt = step_t, step_dt
                 if not is_plain:
                     t, dt = _begin_own_period(plan, slave, before)
-                if slave[FUNCTION] == 0:
+                if slave[FUNCTION] == IN_PYTHON:
                     plan.t, plan.dt, plan.status = t, dt, SLAVE_DUE
                     return
-                call_step(slave[FUNCTION], slave[MEMORY], slave[ARRAYS], t, dt)
+                if slave[FUNCTION] != LINKS_ONLY:
+                    call_step(slave[FUNCTION], slave[MEMORY], slave[ARRAYS], t, dt)
             else:
                 position += 1
                 continue
+            if slave[OUTWARD_END] > slave[INWARD_END]:
+                _convert(plan, slave[INWARD_END], slave[OUTWARD_END])
             for row in range(np.uint64(before[GUARDS_END]), np.uint64(slave[GUARDS_END])):
                 if not limits[row, 0] <= values[guards[row]] <= limits[row, 1]:
                     plan.status = BAD_VALUE

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from cosim.master.circuits import Circuits
@@ -25,7 +25,16 @@ class _Harm(IntEnum):
     COMMAND = 3
     STALE_FLOW = 4
     """A stored outlet, but a slave before the pump would work with the last step's flow."""
-    STREAM = 5
+    PUMPED_STREAM = 5
+    STREAM = 6
+
+
+@dataclass
+class Loop:
+    """Slaves that are iterated together, and the links whose values are sought."""
+
+    slaves: list[str]
+    links: list[Link]
 
 
 @dataclass
@@ -33,6 +42,7 @@ class Order:
     slaves: list[str]
     lagged: dict[Link, list[str]]
     """Each link that lags, with the slaves of the loop that it closes."""
+    loops: list[Loop] = field(default_factory=list)
 
 
 def find_order(descriptions: Mapping[str, Description], links: Sequence[Link]) -> Order:
@@ -41,6 +51,8 @@ def find_order(descriptions: Mapping[str, Description], links: Sequence[Link]) -
     def harm(link: Link) -> _Harm:
         if circuits.is_stored(link):
             return _Harm.STALE_FLOW if circuits.first_user(link) else _Harm.STORED_OUTLET
+        if link.carries_stream and not circuits.first_user(link):
+            return _Harm.PUMPED_STREAM
         if link.source.stream and link.target.stream:
             return _Harm.STREAM
         if link.source.port.depends_on == ():
@@ -57,6 +69,37 @@ def find_order(descriptions: Mapping[str, Description], links: Sequence[Link]) -
             else:
                 followers[source].add(target)
     return Order(_sorted(followers), lagged)
+
+
+def with_loops(order: Order, links: Sequence[Link], iterated: Sequence[Link]) -> Order:
+    """The order again, with the slaves of each iterated loop side by side."""
+    followers: dict[str, set[str]] = {name: set() for name in order.slaves}
+    for link in links:
+        if link in iterated or link not in order.lagged:
+            followers[link.source.slave].add(link.target.slave)
+    leader = {name: name for name in order.slaves}
+    loops: dict[str, Loop] = {}
+    for link in iterated:
+        head = leader[link.target.slave]
+        if head not in loops:
+            members = [
+                name
+                for name in order.slaves
+                if shortest_path(followers, head, name) and shortest_path(followers, name, head)
+            ]
+            loops[head] = Loop(members, [])
+            leader |= dict.fromkeys(members, head)
+        loops[head].links.append(link)
+    joined: dict[str, set[str]] = {head: set() for head in leader.values()}
+    for name, others in followers.items():
+        joined[leader[name]] |= {leader[other] for other in others} - {leader[name]}
+    slaves = [
+        name
+        for head in _sorted(joined)
+        for name in (loops[head].slaves if head in loops else [head])
+    ]
+    lagged = {link: loop for link, loop in order.lagged.items() if link not in iterated}
+    return Order(slaves, lagged, list(loops.values()))
 
 
 def shortest_path(followers: Mapping[str, set[str]], start: str, goal: str) -> list[str]:

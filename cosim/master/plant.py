@@ -8,10 +8,11 @@ from pathlib import Path
 from cosim.errors import InputError, explain, unknown
 from cosim.master.circuits import Circuits
 from cosim.master.clock import read_clock
+from cosim.master.coupling import read_coupling
 from cosim.master.leaks import leak_warnings
 from cosim.master.loading import load_slave, seed_of, source_file
-from cosim.master.order import find_order
-from cosim.model import user_files
+from cosim.master.order import find_order, with_loops
+from cosim.model import units, user_files
 from cosim.model.component import RunContext
 from cosim.model.graph import End, connect
 from cosim.model.instance import SetupError
@@ -44,6 +45,17 @@ class Plant:
         self.circuits = Circuits(self.descriptions, self.links)
         self.closing_faults: list[str] = []
         self.order = find_order(self.descriptions, self.links)
+        self.coupling = read_coupling(scenario, self.descriptions, self.links, self.order, problems)
+        if self.coupling.iterated:
+            self.order = with_loops(self.order, self.links, self.coupling.iterated)
+        for loop in self.order.loops:
+            for name in loop.slaves:
+                if name in self.slaves and not self.slaves[name].can_restore:
+                    problems.add(
+                        scenario.slaves[name].place,
+                        f"it cannot roll back, so the loop of {', '.join(loop.slaves)} cannot be "
+                        "iterated. Let the loop lag, with a shorter step.",
+                    )
 
     def _load(self, name: str) -> None:
         entry, clock = self.scenario.slaves[name], self.clock
@@ -51,8 +63,11 @@ class Plant:
             self.periods[name] = clock.period(entry.period)
         run = RunContext(clock.start, clock.seconds(clock.steps) or None, seed_of(name, self.seed))
         try:
-            self.slaves[name] = load_slave(entry, run)
+            self.slaves[name] = load_slave(entry, run, name)
             self.descriptions[name] = self.slaves[name].description
+            if name in self.periods and clock.steps:
+                with self.problems.at(entry.place):
+                    self.slaves[name].check_period(self.periods[name] / units.TICKS_PER_SECOND)
         except InputError as error:
             if isinstance(error, SetupError) and error.partial:
                 self.descriptions[name] = error.partial
@@ -100,7 +115,18 @@ class Plant:
 
     def warnings(self) -> list[str]:
         intervals = {name: self.interval(name) for name in self.slaves}
-        return list(leak_warnings(self.circuits, self.order, intervals))
+        warnings = list(
+            leak_warnings(self.circuits, self.order, intervals, self.coupling.is_jacobi)
+        )
+        for link in self.links:
+            for end, other in ((link.source, link.target), (link.target, link.source)):
+                is_fmu = self.scenario.slaves[end.slave].kind == "fmu"
+                if is_fmu and end.port.unit is None and other.port.unit not in (None, "1"):
+                    warnings.append(
+                        f"{end} states no unit, and is taken to be in {other.port.unit}, as "
+                        f"{other} is. State its unit under `units`."
+                    )
+        return warnings
 
     def input_files(self) -> list[Path]:
         files = list(self.scenario.files)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.master import loop
+from cosim.master.order import Loop
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.model.graph import End, Link
-from cosim.model.slave import Memory, Slave
+from cosim.model.slave import Memory, Slave, Transfer
 from cosim.model.variables import UNBOUNDED
 
 
@@ -44,7 +46,7 @@ class Schedule:
         self._lagged_outlets = {
             (link.source.slave, link.source.stream)
             for link in plant.order.lagged
-            if plant.circuits.is_stored(link)
+            if plant.circuits.is_stored(link) and not plant.coupling.is_jacobi
         }
         for name, description in plant.descriptions.items():
             for stream in description.streams:
@@ -92,33 +94,73 @@ class Schedule:
             for port, weight in pairs
         ]
 
-    def tables(self) -> dict[str, Any]:
-        """The loop's tables. The slaves must be initialised, as their addresses go in."""
-        step = self.plant.clock.step
-        rows = [[0] * 9]
+    def cells_of(self, names: Sequence[str]) -> NDArray[np.int64]:
+        """The indices of all that these slaves change in a step."""
+        cells = [
+            index
+            for name in names
+            for index in range(self.blocks[name].start, self.blocks[name].stop)
+        ]
+        return np.array(cells + [row[-1] for name in names for row in self._means[name]], np.int64)
+
+    def take_start_values(self) -> None:
+        """Call it once the slaves are initialised."""
+        means = (row for rows in self._means.values() for row in rows)
+        for index, *_, copy in (*means, *self.finals.values()):
+            self.values[copy] = self.values[index]
+
+    def tallies(self) -> dict[str, Any]:
+        return {
+            "integrals": _table(list(self.integrals.values()), 2),
+            "finals": _table(list(self.finals.values()), 2),
+            "extremes": _table(list(self.extremes.values()), 3),
+        }
+
+    def tables(self, rows: Sequence[str | Loop | None], use_native: bool) -> dict[str, Any]:
+        """The loop's tables. A row is a slave, an iterated loop, or None for Jacobi's exchange."""
+        plant, step = self.plant, self.plant.clock.step
+        slaves = [[0] * loop.COLUMNS]
         copies, conversions, factors = [], [], []
         guards: list[End] = []
         means: list[tuple[int, int, int]] = []
-        for name in self.plant.order.slaves:
-            for link in self.links_into[name]:
-                pair = self.index(link.source), self.index(link.target)
-                if link.conversion == units.Conversion():
-                    copies.append(pair)
+
+        def add(transfers: Iterable[Transfer], first: int = 0, may_copy: bool = False) -> int:
+            for source, target, conversion in transfers:
+                if may_copy and conversion == units.Conversion():
+                    copies.append((source, target))
                 else:
-                    conversions.append(pair)
-                    factors.append(link.conversion)
-            guards += self.guards[name]
-            means += self._means[name]
-            period = self.plant.periods[name]
-            timing = max(period // step, 1), max(step // period, 1)
-            ends = len(copies), len(conversions), len(guards), len(means)
-            rows.append([*(self.slaves[name].native or (0, 0, 0)), *timing, *ends])
-        for index, *_, copy in (*means, *self.finals.values()):
-            self.values[copy] = self.values[index]
+                    conversions.append((first + source, first + target))
+                    factors.append(conversion)
+            return len(conversions)
+
+        for row in rows:
+            links = plant.links if row is None else []
+            if isinstance(row, str) and not plant.coupling.is_jacobi:
+                links = [
+                    link for link in self.links_into[row] if link not in plant.coupling.iterated
+                ]
+            add(
+                (
+                    Transfer(self.index(link.source), self.index(link.target), link.conversion)
+                    for link in links
+                ),
+                may_copy=True,
+            )
+            if isinstance(row, str):
+                slave, first, period = self.slaves[row], self.blocks[row].start, plant.periods[row]
+                call = slave.native if use_native and slave.native else (loop.IN_PYTHON, 0, 0)
+                timing = max(period // step, 1), max(step // period, 1)
+                converted = add(slave.inward, first), add(slave.outward, first)
+                guards += self.guards[row]
+                means += self._means[row]
+            else:
+                call = (loop.LINKS_ONLY if row is None else loop.IN_PYTHON), 0, 0
+                timing, converted = (1, 1), (len(conversions), len(conversions))
+            slaves.append([*call, *timing, len(copies), *converted, len(guards), len(means)])
         largest = sys.float_info.max
         return {
             "values": self.values,
-            "slaves": np.array(rows, np.int64),
+            "slaves": np.array(slaves, np.int64),
             "copies": _table(copies, 2),
             "conversions": _table(conversions, 2),
             "factors": _table(factors, 2, np.float64),
@@ -127,9 +169,6 @@ class Schedule:
                 -largest, largest
             ),
             "means": _table(means, 3),
-            "integrals": _table(list(self.integrals.values()), 2),
-            "finals": _table(list(self.finals.values()), 2),
-            "extremes": _table(list(self.extremes.values()), 3),
         }
 
 

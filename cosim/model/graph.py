@@ -12,7 +12,7 @@ from cosim.model.ports import KIND_NAMES, Causality, Description, Port
 from cosim.model.scenario import CONTROLLER, Scenario, Transformed
 from cosim.model.settings import Setting
 
-_WIDTH = {bool: 0, int: 1, float: 2}
+_FITTING: dict[type, list[type]] = {int: [bool, int], float: [bool, int, float]}
 """A value may flow into a wider type, never into a narrower one."""
 
 
@@ -155,7 +155,7 @@ class _Wiring:
                     f"{source} is {'' if source.port.unit == '1' else 'in '}{unit}, "
                     f"but this port takes {units.label(target.port.unit)}."
                 ) from None
-            if _WIDTH[source.port.kind] > _WIDTH[target.port.kind]:
+            if source.port.kind not in _FITTING.get(target.port.kind, [target.port.kind]):
                 raise ValueError(
                     f"{source} is {KIND_NAMES[source.port.kind]}, "
                     f"but this port is {KIND_NAMES[target.port.kind]}."

@@ -198,7 +198,7 @@ def read_constants(
             if len(items) != len(targets):
                 raise ValueError(f"expected {len(targets)} values, not {len(items)}.")
             for port, item in zip(targets, items, strict=True):
-                values[port.name] = port.kind(0)  # A refused value is not also an open input.
+                values[port.name] = port.kind()  # A refused value is not also an open input.
                 values[port.name] = scalar(item, port.kind, port.unit, port.bounds)
     return values
 

@@ -12,7 +12,13 @@ from cosim.model.variables import UNBOUNDED, Bounds
 
 Causality = Literal["parameter", "input", "output"]
 STREAM_FIELDS = ("temperature", "mass_flow")
-KIND_NAMES: dict[type, str] = {float: "real", int: "integer", bool: "boolean"}
+KIND_NAMES: dict[type, str] = {
+    float: "real",
+    int: "integer",
+    bool: "boolean",
+    str: "text",
+    bytes: "binary",
+}
 
 
 @dataclass(frozen=True)

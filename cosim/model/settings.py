@@ -50,6 +50,12 @@ def scalar(value: object, kind: type, unit: str | None, bounds: Bounds) -> Any:
     """Read a real, integer or boolean in its declared unit, and check its bounds."""
     if isinstance(value, np.generic):
         value = value.item()
+    if kind in (str, bytes):
+        if not isinstance(value, str):
+            raise ValueError(
+                f"expected a text{' of hexadecimal digits' * (kind is bytes)}, not {value!r}."
+            )
+        return value if kind is str else bytes.fromhex(value)
     if kind is bool:
         if value not in (True, False):
             raise ValueError(f"expected true or false, not {value!r}.")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.errors import explain
 from cosim.model.ports import Description
+from cosim.model.units import Conversion
 
 Memory = NDArray[np.float64]
 
@@ -19,6 +22,14 @@ class NativeStep(NamedTuple):
     function: int
     memory: int
     arrays: int
+
+
+class Transfer(NamedTuple):
+    """A value that is converted from one cell of a slave's block into another."""
+
+    source: int
+    target: int
+    conversion: Conversion
 
 
 class Slave(ABC):
@@ -33,10 +44,30 @@ class Slave(ABC):
     """What the block holds before the slave is initialised."""
     native: NativeStep | None = None
     can_restore = True
+    inward: Sequence[Transfer] = ()
+    """The master makes these transfers before each step, and the `outward` ones after it."""
+    outward: Sequence[Transfer] = ()
+
+    def check_period(self, period: float) -> None:  # noqa: B027
+        """Raise ValueError if it cannot be stepped every so many seconds."""
 
     @abstractmethod
     def initialise(self, memory: Memory) -> None:
         """Take this block, which holds the start values and the master's settings."""
+
+    def settle(self, is_last: bool) -> None:  # noqa: B027
+        """Fit the first outputs to the inputs. The last call ends the initialisation."""
+
+    def explain(self, error: BaseException) -> str:
+        """The cause of a failed step, in words."""
+        return explain(error)
+
+    def checkpoint(self) -> None:
+        """Keep one state to roll back to. It may be cheaper than `get_state`."""
+        self._checkpoint = self.get_state()
+
+    def roll_back(self) -> None:
+        self.set_state(self._checkpoint)
 
     @abstractmethod
     def step(self, t: float, dt: float) -> None:

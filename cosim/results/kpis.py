@@ -8,7 +8,7 @@ from typing import Any
 from cosim.master.engine import Engine
 from cosim.master.plant import Plant
 from cosim.master.schedule import Watch
-from cosim.model import units
+from cosim.model import texts, units
 from cosim.model.graph import End
 from cosim.model.schema import KpiSection
 
@@ -64,6 +64,8 @@ def _statistic(kind: str, ends: list[End], label: str, unit: str | None) -> Stat
     unit = units.spelling(unit) if unit else native(ends[0]) if ends else None
     terms = []
     for end in ends:
+        if end.port.kind in texts.TEXT_KINDS:
+            raise ValueError(f"{end} is not a number.")
         if native(end) is None and unit is not None:
             raise ValueError(f"{end} states no unit, so it cannot be given in {unit}.")
         try:

@@ -13,7 +13,7 @@ import pyarrow.parquet as parquet
 from numpy.typing import NDArray
 
 from cosim.master.clock import Clock
-from cosim.model import units
+from cosim.model import texts, units
 from cosim.model.graph import End
 
 FORMAT = 1
@@ -27,7 +27,12 @@ class Recorder:
         fields = [
             pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in unit_of.items()
         ]
+        self._texts = [
+            index for index, end in enumerate(ends, 2) if end.port.kind in texts.TEXT_KINDS
+        ]
         fields.insert(1, pa.field("timestamp", pa.timestamp("us")))
+        for index in self._texts:
+            fields[index] = fields[index].with_type(pa.string())
         self._schema = pa.schema(fields, {"format": str(FORMAT), "units": json.dumps(unit_of)})
         self._writers = ExitStack()
         self._parquet = self._writers.enter_context(
@@ -51,8 +56,10 @@ class Recorder:
         ticks = steps * self._clock.step
         stamps = np.datetime64(self._clock.start, "us").astype(np.int64) + ticks
         arrays = [
+            pa.array(map(_cell_text, values), pa.string())
+            if field.type == pa.string()
             # pa.array would import pandas, which takes longer than writing a year.
-            pa.Array.from_buffers(
+            else pa.Array.from_buffers(
                 field.type, len(steps), [None, pa.py_buffer(np.ascontiguousarray(values))]
             )
             for field, values in zip(
@@ -61,11 +68,18 @@ class Recorder:
         ]
         self._parquet.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
         if self._csv is not None:
+            for index in self._texts:
+                arrays[index] = pa.array(map(_as_text, arrays[index].to_pylist()), pa.string())
             arrays[1] = arrays[1].cast(self._csv_schema[1].type)
             self._csv.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._csv_schema))
 
     def close(self) -> None:
         self._writers.close()
+
+
+def _cell_text(cell: float) -> str:
+    value = texts.text_of(cell)
+    return value.hex() if isinstance(value, bytes) else value
 
 
 def _as_text(name: str) -> str:

@@ -1,0 +1,77 @@
+"""Drive the compiled loop over one set of tables, and step the slaves that it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.kernel.compiler import compile_function
+from cosim.kernel.pointers import Member, side_table
+from cosim.master import loop
+from cosim.master.clock import Clock
+
+_SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
+_MEMBERS = (
+    *(Member(name, dtype, 0, _SLOT[name]) for name, dtype in loop.SCALARS.items()),
+    *(Member(name, *form, row) for row, (name, form) in enumerate(loop.ARRAY_TYPES.items())),
+)
+_STATUS, _POSITION, _T, _DT = (_SLOT[name] for name in ("status", "position", "t", "dt"))
+Step = Callable[[float, float], None]
+
+
+class SlaveError(Exception):
+    """A slave raised `error`, or, if that is None, left a value that it may not have."""
+
+    def __init__(self, slave: str, error: BaseException | None) -> None:
+        self.slave, self.error = slave, error
+
+
+class Walker:
+    """`rows` holds a name and a step function for each row of the table of slaves."""
+
+    def __init__(
+        self, tables: Mapping[str, Any], rows: Sequence[tuple[str, Step]], clock: Clock
+    ) -> None:
+        self._rows = rows
+        self._arrays = [
+            tables.get(name, np.zeros((0,) * dimensions, dtype))
+            for name, (dtype, dimensions) in loop.ARRAY_TYPES.items()
+        ]
+        self._side_table = side_table(self._arrays)
+        self._scalars = np.zeros(len(_SLOT))
+        self._cursor: Any = self._scalars.data
+        self._addresses = self._scalars.ctypes.data, self._side_table.ctypes.data
+        self._loop = compile_function(loop.advance, _MEMBERS, {}, check_bounds=False).call
+        self["last_step"], self["step_ticks"], self["sample_every"] = clock.steps, clock.step, 1
+        self.rewind(0)
+
+    def __getitem__(self, name: str) -> int:
+        return int(self._cursor[_SLOT[name]])
+
+    def __setitem__(self, name: str, value: int) -> None:
+        self._cursor[_SLOT[name]] = float(value)
+
+    @property
+    def current(self) -> str:
+        return self._rows[self["position"] - 1][0]
+
+    def rewind(self, step: int) -> None:
+        self["step"], self["position"], self["substep"], self["rows"] = step, 1, 0, 0
+        self["status"] = loop.REACHED_STOP
+
+    def advance(self, steps: int) -> None:
+        cursor, rows, addresses = self._cursor, self._rows, self._addresses
+        self["stop"] = self["step"] + steps
+        try:
+            self._loop(*addresses, 0.0, 0.0)
+            while cursor[_STATUS] == loop.SLAVE_DUE:
+                rows[int(cursor[_POSITION]) - 1][1](cursor[_T], cursor[_DT])
+                self._loop(*addresses, 0.0, 0.0)
+        except SlaveError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise SlaveError(self.current, error) from error
+        if cursor[_STATUS] == loop.BAD_VALUE:
+            raise SlaveError(self.current, None)

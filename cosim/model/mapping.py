@@ -1,0 +1,186 @@
+"""Show a model under our port names and units, so that it can stand in for another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import Problems, unknown
+from cosim.model import units
+from cosim.model.instance import read_constants
+from cosim.model.ports import Description, Port
+from cosim.model.settings import Setting, limits
+from cosim.model.slave import Memory, Slave, Transfer
+
+_USUAL_UNITS = ("degC", "W", "J", "kg/s", "W/m2", "kg", "m3", "m3/s", "Pa", "1")
+_STREAM_UNITS = {"temperature": "degC", "mass_flow": "kg/s"}
+
+
+class MappedSlave(Slave):
+    """Its block is the inner slave's, and then a cell for each port in another unit."""
+
+    def __init__(
+        self,
+        inner: Slave,
+        ports: Mapping[str, Setting],
+        constants: Mapping[str, Setting],
+        problems: Problems,
+    ) -> None:
+        self.inner = inner
+        self.aliases: dict[str, tuple[str, units.Conversion]] = {}
+        """For each of our names: the inner port, and the conversion in the way that values flow."""
+        self.inward: list[Transfer] = []
+        self.outward: list[Transfer] = []
+        self._inner_size = len(inner.start_values)
+        self._start = inner.start_values.tolist()
+        self._ports: dict[str, Port] = {}
+        pairs: dict[str, tuple[Port, Setting]] = {}
+        for name, setting in sorted(ports.items()):
+            with problems.at(setting.place):
+                pairs |= {
+                    alias: (port, setting) for alias, port in self._pairs(name, setting.value)
+                }
+        for alias, (port, setting) in pairs.items():
+            stream, _, last = alias.rpartition(".")
+            partner = pairs.get(f"{stream}.temperature")
+            # An outlet may pass on the flow that an inlet was given.
+            is_outlet = (
+                last == "mass_flow" and partner is not None and partner[0].causality == "output"
+            )
+            with problems.at(setting.place):
+                self._add(alias, port, is_outlet or port.causality == "output")
+        self.description = self._describe(constants, problems)
+        self.start_values = np.array(self._start)
+        self.can_restore = inner.can_restore
+
+    def _pairs(self, name: str, value: object) -> Iterator[tuple[str, Port]]:
+        groups = self.inner.description.groups
+        if isinstance(value, list):
+            for index, item in enumerate(value, 1):
+                yield from self._pairs(f"{name}[{index}]", item)
+        elif not isinstance(value, str):
+            raise ValueError(f"expected the name of one of the model's variables, not {value!r}.")
+        elif value not in groups:
+            raise ValueError(f"the model has {unknown('variable', value, groups)}")
+        elif groups[value][0].causality == "parameter":
+            raise ValueError(f"{value} is a parameter. Give it in `parameters`, by its own name.")
+        else:
+            yield from ((name + port.name.removeprefix(value), port) for port in groups[value])
+
+    def _add(self, alias: str, port: Port, is_output: bool) -> None:
+        stream, _, last = alias.rpartition(".")
+        unit = (stream and _STREAM_UNITS.get(last)) or _usual(port.unit)
+        if port.unit is None and unit is not None:
+            raise ValueError(
+                f'{port.name} states no unit. Give it under `units`, as in {port.name} = "{unit}".'
+            )
+        shown = units.conversion(port.unit, unit)
+        conversion = shown if is_output else units.conversion(unit, port.unit)
+        if not is_output and any(
+            name == port.name and self._ports[key].causality == "input"
+            for key, (name, _) in self.aliases.items()
+        ):
+            raise ValueError(f"{port.name} already has another name. An input takes one source.")
+        offset = port.offset
+        if conversion != units.Conversion():
+            offset = len(self._start)
+            self._start.append(shown(self._start[port.offset]))
+            if is_output:
+                self.outward.append(Transfer(port.offset, offset, conversion))
+            else:
+                self.inward.append(Transfer(offset, port.offset, conversion))
+        bounds = limits((shown(port.bounds[0]), shown(port.bounds[1])), unit)
+        if stream and last == "mass_flow":
+            bounds = max(bounds[0], 0.0), bounds[1]
+        self.aliases[alias] = port.name, conversion
+        self._ports[alias] = replace(port, name=alias, offset=offset, unit=unit, bounds=bounds)
+        if is_output and port.causality == "input":
+            self._ports[alias] = replace(
+                self._ports[alias], causality="output", required=False, depends_on=(port.name,)
+            )
+        lag = self.inner.description.ports.get(port.name.removesuffix(".temperature") + ".lag")
+        if lag and stream and last == "temperature":
+            self._ports[f"{stream}.lag"] = replace(lag, name=f"{stream}.lag")
+
+    def _describe(self, constants: Mapping[str, Setting], problems: Problems) -> Description:
+        inner = self.inner.description
+        renamed = {
+            name: alias
+            for alias, (name, _) in self.aliases.items()
+            if self._ports[alias].causality == inner.ports[name].causality
+        }
+        taken = {port.offset for port in self._ports.values() if port.causality == "parameter"}
+        kept = {
+            name: port
+            for name, port in inner.ports.items()
+            if name not in renamed and port.offset not in taken
+        }
+        ports = {
+            name: replace(port, depends_on=tuple(renamed.get(key, key) for key in port.depends_on))
+            if port.depends_on
+            else port
+            for name, port in (kept | self._ports).items()
+        }
+        inputs = {name: port for name, port in self._ports.items() if port.causality == "input"}
+        values = read_constants(inputs, constants, [], problems, "")
+        for name, value in values.items():
+            self._start[ports[name].offset] = float(value)
+        given = frozenset(renamed.get(name, name) for name in inner.given).union(values)
+        return Description(inner.model, ports, inner.parameters | values, given, inner.notes)
+
+    def initialise(self, memory: Memory) -> None:
+        self._memory = memory
+        self._transfer(self.inward)
+        self.inner.initialise(memory[: self._inner_size])
+        self.native = self.inner.native
+        self._transfer(self.outward)
+
+    def _transfer(self, transfers: list[Transfer]) -> None:
+        for source, target, conversion in transfers:
+            self._memory[target] = conversion(self._memory[source])
+
+    def settle(self, is_last: bool) -> None:
+        self._transfer(self.inward)
+        self.inner.settle(is_last)
+        self._transfer(self.outward)
+
+    def step(self, t: float, dt: float) -> None:
+        self.inner.step(t, dt)
+
+    def check_period(self, period: float) -> None:
+        self.inner.check_period(period)
+
+    def explain(self, error: BaseException) -> str:
+        return self.inner.explain(error)
+
+    def get_state(self) -> Any:
+        return self.inner.get_state()
+
+    def set_state(self, state: Any) -> None:
+        self.inner.set_state(state)
+
+    def checkpoint(self) -> None:
+        self.inner.checkpoint()
+
+    def roll_back(self) -> None:
+        self.inner.roll_back()
+
+    def terminate(self) -> None:
+        self.inner.terminate()
+
+    def validate(self) -> list[str]:
+        return self.inner.validate()
+
+
+def _usual(unit: str | None) -> str | None:
+    """The unit in which our own models would give this quantity."""
+    if unit not in (None, units.DIFFERENCE):
+        for usual in _USUAL_UNITS:
+            with suppress(ValueError):
+                units.conversion(unit, usual)
+                return usual
+    return unit

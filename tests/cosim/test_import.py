@@ -1,0 +1,275 @@
+import subprocess
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cosim
+from tools import c_fmus, mass_spring
+
+ENGINES = pytest.mark.parametrize("engine", ["compiled", "fmi"])
+pytestmark = pytest.mark.usefixtures("tidy", "write")
+
+
+@pytest.mark.parametrize("interface", ["co_simulation", "model_exchange"])
+def test_coupled_openmodelica_masses_approach_the_single_model(modelica, interface):
+    (fine, fine_exact), (coarse, coarse_exact) = (
+        mass_spring.errors(step, interface) for step in (0.001, 0.01)
+    )
+    assert fine < 0.005
+    assert fine < coarse / 5
+    assert fine_exact < coarse_exact / 5
+
+
+@pytest.mark.parametrize("interface", ["co_simulation", "model_exchange"])
+def test_a_ramp_with_events_feeds_an_adder(plant, modelica, interface):
+    scenario = plant(
+        f"""
+        [slaves.ramp]
+        fmu = "{modelica}/ramp.fmu"
+        interface = "{interface}"
+        parameters = {{ ramp.startTime = "1 min", ramp.duration = 240, ramp.height = 4 }}
+        [slaves.add]
+        fmu = "{modelica}/add.fmu"
+        interface = "{interface}"
+        parameters = {{ add.k1 = 2, u2 = 1 }}
+        [connections]
+        add.u1 = "ramp.out"
+        """,
+        "7 min",
+    )
+    assert list(cosim.run(scenario).frame()["add.y"]) == approx([1, 3, 5, 7, 9, 9, 9])
+
+
+def test_a_strangers_fmi_3_fmu_runs_in_a_plant(write, modelica):
+    scenario = write(
+        "plant.toml",
+        f"""
+        format = 1
+        extends = "santiago"
+        slaves.counter = {{ fmu = "{modelica}/FMU3Model.fmu", parameters = {{ increment = 2, string = "bar" }} }}
+        connections."counter.input" = "solar_tank.temperature"
+        connections."counter.boolean" = "solar_thermostat.on"
+        """,
+    )
+    frame = cosim.run(scenario, days=1, record="counter").frame()
+    assert list(frame.columns[2:]) == [
+        "counter.output",
+        *(f"counter.vector[{index}]" for index in range(1, 6)),
+    ]
+    assert np.diff(frame["counter.output"]) == approx(2)
+
+
+@ENGINES
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("isolate", ["true", "false"])
+def test_numbers_of_each_type_pass_through_a_chain(plant, engine, version, isolate):
+    c_fmus.block(Path("block.fmu"), version)
+    scenario = plant(
+        f"""
+        [slaves]
+        a = {{ fmu = "block.fmu", isolate = {isolate}, parameters = {{ u = 2, gain = 3, count = 4, on = true }} }}
+        b = {{ fmu = "block.fmu", parameters = {{ bias = 1 }}, ports = {{ time = "clock" }} }}
+        [connections]
+        b = {{ u = "a.y", count = "a.twice", on = "a.off" }}
+        """
+    )
+    last = cosim.run(scenario, engine=engine).frame().iloc[-1]
+    assert list(last[["b.y", "b.total", "b.twice", "a.off", "b.off", "b.time"]]) == [
+        7,
+        7 * 3600,
+        16,
+        0,
+        1,
+        3600,
+    ]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_texts_pass_along_links_and_stay_text(plant, version):
+    c_fmus.block(Path("block.fmu"), version, c_fmus.WITH_TEXTS)
+    scenario = plant(
+        '[slaves]\na = { fmu = "block.fmu", parameters.word = "=1+é" }\nb.fmu = "block.fmu"\n[connections]\nb.word = "a.shout"'
+    )
+    assert cosim.run(scenario, out="out", csv=True).frame()["b.shout"][0] == "=1+é!!"
+    assert "'=1+é!!" in Path("out/results.csv").read_text()
+    with pytest.raises(cosim.InputError, match="is text, but this port is real"):
+        cosim.run(plant('[slaves]\na.fmu = "block.fmu"\n[connections]\na.u = "a.shout"'))
+
+
+@ENGINES
+def test_fmi_3_arrays_follow_a_structural_parameter(plant, engine):
+    c_fmus.relay(Path("relay.fmu"), other_types=False)
+    scenario = plant(
+        """
+        [slaves]
+        tank = { type = "stratified_tank", parameters = { nodes = 3, initial_profile = [50, 40, 30], loss_coefficient = 0, conductivity = 0 } }
+        relay = { fmu = "relay.fmu", parameters = { length = 3, weights = [1, 2, 3], level = 5, rate = 0.1, Boolean_in = true } }
+        [connections]
+        relay.given = "tank.node_temperature"
+        """
+    )
+    last = cosim.run(scenario, engine=engine, record="relay").frame().iloc[-1, 2:]
+    assert list(last) == approx([365, 50, 80, 90, 1])
+    with pytest.raises(cosim.RunError, match=r"t = 960 s.*asks to end"):
+        cosim.run(scenario, engine=engine, overrides={"relay.rate": 1})
+
+
+def test_fmi_3_has_more_types(plant):
+    c_fmus.relay(Path("relay.fmu"))
+    values = {"Float32": 0.5, "Int64": 2**40, "UInt8": 200, "Binary": "c0ffee"}
+    with cosim.Simulation(
+        plant('[slaves.a]\nfmu = "relay.fmu"'),
+        overrides={f"a.{kind}_in": value for kind, value in values.items()},
+    ) as simulation:
+        simulation.advance()
+        assert [simulation[f"a.{kind}_out"] for kind in values] == [
+            0.5,
+            2**40,
+            200,
+            b"\xc0\xff\xee",
+        ]
+        with pytest.raises(cosim.InputError, match="at most 255"):
+            simulation["a.UInt8_in"] = 256
+
+
+def test_model_exchange_finds_state_events_and_restores_exactly(plant):
+    c_fmus.relay(Path("relay.fmu"))
+    scenario = plant(
+        '[slaves.a]\nfmu = "relay.fmu"\ninterface = "model_exchange"\nparameters.rate = 0.047'
+    )
+    frame = cosim.run(scenario).frame()
+    assert list(frame["a.level"]) == approx(list(1 - abs(0.047 * frame["time"] % 2 - 1)), abs=1e-6)
+    with cosim.Simulation(scenario) as simulation:
+        simulation.advance("10 min")
+        snapshot = simulation.snapshot()
+        simulation["a.rate"] = -1
+        with pytest.raises(cosim.RunError, match="fmi3GetContinuousStateDerivatives returned"):
+            simulation.advance()
+        simulation.restore(snapshot)
+        simulation.advance("50 min")
+        assert simulation["a.level"] == frame["a.level"].iloc[-1]
+
+
+def test_start_values_travel_along_links_before_the_first_step(plant):
+    c_fmus.block(Path("block.fmu"))
+    scenario = plant(
+        """
+        [slaves]
+        a = { fmu = "block.fmu", parameters = { gain = 2 } }
+        b = { fmu = "block.fmu", parameters = { bias = 1 } }
+        tank = { type = "mixed_tank", parameters = { initial_temperature = 30 } }
+        [connections]
+        a.u = "b.y"
+        b.u = "tank.temperature"
+        """
+    )
+    with cosim.Simulation(scenario) as simulation:
+        assert (simulation.time, simulation["a.y"]) == (0, 62)
+    assert "b.u states no unit, and is taken to be in degC" in cosim.check(scenario).warnings[0]
+
+
+def test_capability_flags_are_respected(plant):
+    c_fmus.block(Path("plain.fmu"), flags="")
+    with pytest.raises(cosim.InputError, match="cannot vary its step"):
+        cosim.run(plant('[slaves.a]\nfmu = "plain.fmu"\nperiod = "7 min"'))
+    with (
+        cosim.Simulation(plant('[slaves.a]\nfmu = "plain.fmu"')) as simulation,
+        pytest.raises(cosim.RunError, match="does not offer to save"),
+    ):
+        simulation.snapshot()
+
+
+@ENGINES
+def test_a_failed_native_step_is_named_with_its_log(plant, engine):
+    c_fmus.block(Path("block.fmu"))
+    scenario = plant(
+        '[slaves]\ngood.fmu = "block.fmu"\nbad = { fmu = "block.fmu", parameters = { fault = 3, fault_time = 600 } }'
+    )
+    with pytest.raises(
+        cosim.RunError, match=r'"bad".*t = 600 s.*status "error".*the solver gave up at 600'
+    ) as caught:
+        cosim.run(scenario, engine=engine)
+    assert len(caught.value.result.frame()) == 10
+
+
+def rewritten(change):
+    with (
+        zipfile.ZipFile(c_fmus.block(Path("whole.fmu"))) as whole,
+        zipfile.ZipFile("bad.fmu", "w") as bad,
+    ):
+        for name, content in change({name: whole.read(name) for name in whole.namelist()}).items():
+            bad.writestr(name, content)
+
+
+def cut_short():
+    Path("bad.fmu").write_bytes(c_fmus.block(Path("whole.fmu")).read_bytes()[:5000])
+
+
+def damaged_inside():
+    content = bytearray(c_fmus.block(Path("whole.fmu")).read_bytes())
+    content[3000] ^= 0xFF
+    Path("bad.fmu").write_bytes(content)
+
+
+def without_its_library():
+    subprocess.run(
+        ["cc", "-shared", "-xc", "-", "-o", "libabsent.so"],
+        input=b"int absent(void) { return 0; }",
+        check=True,
+    )
+    c_fmus.block(Path("bad.fmu"), options=["-DNEEDS_LIBRARY", "-L.", "-labsent"])
+    Path("libabsent.so").unlink()
+
+
+@pytest.mark.parametrize("isolate", ["true", "false"])
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (cut_short, "not a zip archive, or a broken one"),
+        (damaged_inside, "broken zip archive: Bad CRC"),
+        (
+            lambda: rewritten(lambda files: files | {"../escaped.txt": b""}),
+            '"../escaped.txt", which escapes',
+        ),
+        (
+            lambda: rewritten(lambda files: files | {"modelDescription.xml": b"<fmi"}),
+            "no readable modelDescription.xml",
+        ),
+        (
+            lambda: rewritten(
+                lambda files: {name.replace("linux", "win"): item for name, item in files.items()}
+            ),
+            "no binary for this platform.*binaries for win64",
+        ),
+        (
+            lambda: rewritten(lambda files: files | {"binaries/linux64/block.so": b"text"}),
+            "Failed to load shared library",
+        ),
+        (without_its_library, "needs the shared library libabsent.so"),
+    ],
+)
+def test_a_faulty_archive_is_refused_with_its_cause(plant, tmp_path, make, cause, isolate):
+    make()
+    with pytest.raises(cosim.InputError, match=f"plant.toml, slaves.a.*bad.fmu.*{cause}"):
+        cosim.run(plant(f'[slaves.a]\nfmu = "bad.fmu"\nisolate = {isolate}'))
+    assert Path.cwd() == tmp_path
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('interface = "model_exchange"', "offers no model_exchange"),
+        ('interface = "cosimulation"', 'Did you mean "co_simulation"'),
+        ("timeout = 5\nisolate = false", "needs the FMU to be isolated"),
+        ('units.v = "K"', 'no variable "v"'),
+        ('parameters.gain = "2 kW"', "states no unit"),
+        ("parameters.y = 1", 'no parameter "y"'),
+    ],
+)
+def test_wrong_options_are_refused(plant, line, message):
+    c_fmus.block(Path("block.fmu"))
+    with pytest.raises(cosim.InputError, match=message):
+        cosim.run(plant(f'[slaves.a]\nfmu = "block.fmu"\n{line}'))

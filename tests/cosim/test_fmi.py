@@ -35,7 +35,8 @@ def in_plain_fmpy(instances, *paths):
     return json.loads(subprocess.check_output([sys.executable, HOST, str(instances), *paths]))
 
 
-@pytest.mark.parametrize("model", cosim.list_types())
+# EnergyPlus cannot restore a state, and has an export test of its own.
+@pytest.mark.parametrize("model", [name for name in cosim.list_types() if name != "energyplus"])
 def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
     table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")
     parameters = LIVELY.get(model, {})

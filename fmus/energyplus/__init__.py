@@ -1,0 +1,1 @@
+"""A building that EnergyPlus steps in a process of its own."""

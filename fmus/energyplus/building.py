@@ -28,7 +28,8 @@ class EnergyPlus(PythonComponent):
     run the building during sizing and warm-up, and the actuators take over at the start.
 
     Limits: it needs the extra `energyplus`. It cannot go back in time, so there are no snapshots.
-    An actuator is never handed back to the IDF's controls.
+    An actuator is never handed back to the IDF's controls. Before the first step of a run from
+    midnight, meters and the other outputs that EnergyPlus skips in warm-up are 0.
     """
 
     can_restore = False

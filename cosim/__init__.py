@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cosim.api.catalogue import list_scenarios as list_scenarios
     from cosim.api.catalogue import list_types as list_types
     from cosim.api.check import check as check
+    from cosim.api.check_model import check_model as check_model
     from cosim.api.compare import compare as compare
     from cosim.api.export import export as export
     from cosim.api.new import new as new
@@ -39,6 +40,7 @@ _HOMES = {
     for module, names in {
         "api.catalogue": "describe list_scenarios list_types",
         "api.check": "check",
+        "api.check_model": "check_model",
         "api.compare": "compare",
         "api.export": "export",
         "api.new": "new",

@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import check, compare, describe, export, listing, new, run
+from cosim.cli import check, check_model, compare, describe, export, listing, new, run
 from cosim.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for name, module in {
     "run": run,
     "check": check,
+    "check-model": check_model,
     "list": listing,
     "describe": describe,
     "new": new,

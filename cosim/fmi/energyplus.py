@@ -7,6 +7,7 @@ import shutil
 from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
+from time import monotonic, sleep
 
 import psutil
 
@@ -74,9 +75,16 @@ class EnergyPlusSession(Session):
 
     def _begun(self) -> None:
         self._children = psutil.Process().children(recursive=True)
+        self._had_values = True
 
     def step(self, t: float, dt: float, inputs: Values) -> Values:
         outputs = super().step(t, dt, inputs)
+        if self._had_values and not any(outputs):
+            # A dying process closes its connection a moment before it is gone.
+            patience = monotonic() + 0.5
+            while any(map(_is_alive, self._children)) and monotonic() < patience:
+                sleep(0.01)
+        self._had_values = any(outputs)
         is_last = self.setup.start_time + t + dt >= (self.setup.stop_time or 0)
         # After the last step, EnergyPlus ends by itself.
         if not any(map(_is_alive, self._children)) and not (is_last and any(outputs)):

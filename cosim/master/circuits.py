@@ -23,6 +23,12 @@ class Circuits:
         ports = self._descriptions[outlet.slave].ports
         return link.carries_stream and f"{outlet.stream}.lag" in ports
 
+    def has_mass(self, outlet: End) -> bool:
+        """Whether the outlet's temperature is a state, as that of another tool's tank is."""
+        return (
+            self._descriptions[outlet.slave].ports[f"{outlet.stream}.temperature"].depends_on == ()
+        )
+
     def _followers(self, flow: End) -> list[Port]:
         """The outputs that follow an inlet's flow."""
         return [

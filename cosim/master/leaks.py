@@ -32,7 +32,13 @@ def leak_warnings(
         if is_jacobi or link not in order.lagged:
             continue
         loop = " → ".join([*order.lagged[link], link.target.slave])
-        if not circuits.is_stored(link):
+        if not circuits.is_stored(link) and circuits.has_mass(link.source):
+            yield (
+                f"The stream {link.label} lags a step. Heat is conserved only if "
+                f"{link.source.slave} books that outflow at its temperature at the start of a "
+                "step. Check the energy balance."
+            )
+        elif not circuits.is_stored(link):
             yield (
                 f"The loop {loop} has no store, so the stream {link.label} lags a step and makes "
                 "or loses heat whenever it changes. Put a pipe before the loop's pump."

@@ -39,11 +39,12 @@ def start_up(schedule: Schedule, progress: Callable[[str, float], None]) -> None
     for _ in range(_MOST_SWEEPS):
         before = values.copy()
         sweep(False)
-        previous, change = change, np.nan_to_num(np.abs(values - before), posinf=0).max(initial=0)
+        finite = np.isfinite(before)
+        previous, change = change, np.abs(values[finite] - before[finite]).max(initial=0)
         if change <= 1e-12:
             break
     else:
-        if change >= previous:  # An algebraic loop that diverges is left at its start values.
+        if not change < previous:  # An algebraic loop that diverges is left at its start values.
             values[:] = first
             sweep(True, along_lagged=False)
             return

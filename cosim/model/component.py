@@ -44,6 +44,9 @@ class Model:
         """Advance from `t` to `t + dt`, in seconds from the start, and set the outputs."""
         raise NotImplementedError
 
+    def _check_period(self, period: float) -> None:
+        """Raise ValueError if the model cannot be stepped every so many seconds."""
+
     def _element_ports(self) -> dict[str, list[tuple[str, str | None]]]:
         """For an array whose elements are ports of their own: each one's name and unit."""
         return {}

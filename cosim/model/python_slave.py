@@ -31,6 +31,9 @@ class PythonSlave(Slave):
             for direction in (Input, Output)
         )
 
+    def check_period(self, period: float) -> None:
+        self._model._check_period(period)
+
     def initialise(self, memory: Memory) -> None:
         self._memory = memory
         for port in self.description.having("parameter"):

@@ -144,12 +144,15 @@ class EnergyPlus(PythonComponent):
                 given[port] = read_request("actuators", port, text).given_unit
         return {"commands": list(given.items())}
 
+    def _check_period(self, period: float) -> None:
+        if abs(period - self.time_step) > 1e-6:
+            raise ValueError(
+                f"the step is {period:g} s, but time_step is {self.time_step:g} s. Make them equal."
+            )
+
     def step(self, t: float, dt: float) -> None:
         assert self._process
-        if abs(dt - self.time_step) > 1e-6:
-            raise ValueError(
-                f"the step is {dt:g} s, but time_step is {self.time_step:g} s. Make them equal."
-            )
+        self._check_period(dt)  # In an FMU, only the first step tells.
         if abs(t - self._steps * self.time_step) > 1e-3:
             raise ValueError(
                 f"the step starts at {t:.12g} s, but EnergyPlus is at "

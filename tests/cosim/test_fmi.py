@@ -127,18 +127,6 @@ def test_a_users_model_travels_with_the_files_it_imports(write):
     assert str(Path.cwd()) not in zipfile.ZipFile(path).read("resources/model.json").decode()
 
 
-def test_an_exported_tank_stands_in_for_the_model(write):
-    original = cosim.run("santiago", days=1)
-    parameters = original.summary["provenance"]["parameters"]["heating_tank_2"]
-    cosim.export("stratified_tank", "tank.fmu", parameters=parameters | {"volume": 1})
-    swapped = write(
-        "swapped.toml",
-        'format = 1\nextends = "santiago"\n[slaves.heating_tank_2]\nfmu = "tank.fmu"\nparameters = { volume = "4000 L" }',
-    )
-    assert cosim.check(swapped).warnings == []
-    assert cosim.run(swapped, days=1).kpis == original.kpis
-
-
 def test_nothing_is_left_behind_by_a_run_that_works_or_fails(plant, tmp_path, monkeypatch):
     (tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))

@@ -137,7 +137,10 @@ void *fmi2Instantiate(const char *name, int kind, const char *guid, const char *
 }
 int fmi2SetupExperiment(Block *block, int has_tolerance, double tolerance, double start,
                         int has_stop, double stop) {
-    return has_stop ? OK : ERROR;
+#ifdef ENERGYPLUS
+    if (!has_stop) return ERROR;
+#endif
+    return OK;
 }
 int fmi2EnterInitializationMode(Block *block) { return OK; }
 int fmi2ExitInitializationMode(Block *block) { return begin(block); }

@@ -1,4 +1,4 @@
-"""Build an FMU of one model with pythonfmu."""
+"""Build an FMU with pythonfmu."""
 
 from __future__ import annotations
 
@@ -9,22 +9,28 @@ import sys
 import tempfile
 import uuid
 import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
+from string import Template
+from typing import Any
 from xml.etree import ElementTree
 
 from pythonfmu import FmuBuilder
 
 from cosim.fmi.model_description import complete
 from cosim.fmi.recipe import RUN_PORTS, Recipe
+from cosim.fmi.runtime import ModelFmu
 from cosim.model.instance import Instance
+from cosim.model.ports import Port
 
 NEEDS = (
     "It needs Python 3.11 or newer with thermal-cosim installed, on 64-bit Linux or Windows. "
     "A Linux host that is not itself Python may need libpython preloaded with LD_PRELOAD."
 )
 _DESCRIPTION = "modelDescription.xml"
-_SLAVE_MODULE = f"""\
+_SLAVE_MODULE = Template(f"""\
 import ctypes
 import os
 import sys
@@ -35,70 +41,104 @@ ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 search_path = list(sys.path)
 sys.path[:] = filter(os.path.dirname(__file__).__ne__, search_path)
 try:
-    from cosim.fmi.runtime import ModelFmu
+    from $module import $runtime
 except ImportError as error:
     raise ImportError(f"This FMU cannot start: {{error}}. {NEEDS}") from None
 finally:
     sys.path[:] = search_path
 
 
-class ExportedModel(ModelFmu):
+class ExportedModel($runtime):
     pass
-"""
+""")
 
 
-def export_fmu(instance: Instance, recipe: Recipe, destination: Path) -> None:
+@dataclass
+class Blueprint:
+    """What an FMU is built from."""
+
+    name: str
+    documentation: str
+    ports: list[Port]
+    starts: Mapping[str, Any]
+    write_resources: Callable[[Path], None]
+    runtime: type = ModelFmu
+    can_restore: bool = True
+    experiment: dict[str, float] = field(default_factory=dict)
+    """The attributes of `DefaultExperiment`."""
+
+
+def export_fmu(
+    instance: Instance, recipe: Recipe, destination: Path, kinds: Mapping[str, type] | None = None
+) -> None:
+    """`kinds` declares some ports as another type, to fit those that they are connected to."""
     known = instance.description.ports | {port.name: port for port in RUN_PORTS}
+    known |= {name: replace(known[name], kind=kind) for name, kind in (kinds or {}).items()}
     documentation = inspect.cleandoc(type(instance.model).__doc__ or recipe.model)
+    if fixed := recipe.fixed | {name: Path(path).name for name, path in recipe.files.items()}:
+        documentation += f"\n\nFixed at export: {fixed}"
+    blueprint = Blueprint(
+        recipe.model,
+        documentation,
+        [known[name] for name in recipe.variables],
+        recipe.variables,
+        recipe.write,
+        can_restore=getattr(instance.model, "can_restore", True),
+    )
+    build_fmu(blueprint, recipe.identifier, destination)
 
-    summary = " ".join(documentation.partition("\n\n")[0].split())
-    ports = [known[name] for name in recipe.variables]
+
+def build_fmu(blueprint: Blueprint, identifier: str, destination: Path) -> None:
     # Of two FMUs with one module name, both would run whichever was loaded first.
-    module = f"cosim_{recipe.identifier}_{uuid.uuid4().hex[:12]}"
-    can_restore = getattr(instance.model, "can_restore", True)
+    module = f"cosim_{identifier}_{uuid.uuid4().hex[:12]}"
+    runtime = blueprint.runtime
     search_path = list(sys.path)
     with tempfile.TemporaryDirectory(prefix="cosim-") as temporary:
         folder = Path(temporary)
         resources, pages, script = folder / "resources", folder / "pages", folder / f"{module}.py"
         resources.mkdir()
         pages.mkdir()
-        recipe.write(resources)
-        script.write_text(_SLAVE_MODULE, encoding="utf-8")
-        (pages / "index.html").write_text(_page(recipe, documentation), encoding="utf-8")
+        blueprint.write_resources(resources)
+        code = _SLAVE_MODULE.substitute(module=runtime.__module__, runtime=runtime.__name__)
+        script.write_text(code, encoding="utf-8")
+        (pages / "index.html").write_text(_page(blueprint), encoding="utf-8")
         try:
             built = FmuBuilder.build_FMU(
                 script,
                 folder / "built.fmu",
                 project_files=list(resources.iterdir()),
                 documentation_folder=pages,
-                canGetAndSetFMUstate=can_restore,
-                canSerializeFMUstate=can_restore,
+                canGetAndSetFMUstate=blueprint.can_restore,
+                canSerializeFMUstate=blueprint.can_restore,
             )
         finally:
             sys.path[:] = search_path
             sys.modules.pop(module, None)
-        with zipfile.ZipFile(built) as plain:
-            root = ElementTree.fromstring(plain.read(_DESCRIPTION))
-            root.set("modelName", recipe.model)
-            root.set("description", f"{summary} {NEEDS}")
-            root.set("version", metadata.version("thermal-cosim"))
-            root.set("guid", str(uuid.uuid4()))  # The default reveals the network address.
-            ElementTree.indent(complete(root, ports, recipe.variables))
-            with zipfile.ZipFile(folder / "whole.fmu", "w", zipfile.ZIP_DEFLATED) as whole:
-                whole.writestr(
-                    _DESCRIPTION, ElementTree.tostring(root, "UTF-8", xml_declaration=True)
-                )
-                for name in plain.namelist():
-                    if name != _DESCRIPTION:
-                        whole.writestr(name, plain.read(name))
+        with (
+            zipfile.ZipFile(built) as plain,
+            zipfile.ZipFile(folder / "whole.fmu", "w", zipfile.ZIP_DEFLATED) as whole,
+        ):
+            whole.writestr(_DESCRIPTION, _description(plain.read(_DESCRIPTION), blueprint))
+            for name in plain.namelist():
+                if name != _DESCRIPTION:
+                    whole.writestr(name, plain.read(name))
         shutil.move(folder / "whole.fmu", destination)
 
 
-def _page(recipe: Recipe, documentation: str) -> str:
-    fixed = recipe.fixed | {name: Path(path).name for name, path in recipe.files.items()}
-    text = "\n\n".join([documentation, NEEDS, f"Fixed at export: {fixed}" if fixed else ""])
-    name = html.escape(recipe.model)
+def _description(plain: bytes, blueprint: Blueprint) -> bytes:
+    root = ElementTree.fromstring(plain)
+    summary = " ".join(blueprint.documentation.partition("\n\n")[0].split())
+    root.set("modelName", blueprint.name)
+    root.set("description", f"{summary} {NEEDS}")
+    root.set("version", metadata.version("thermal-cosim"))
+    root.set("guid", str(uuid.uuid4()))  # The default reveals the network address.
+    ElementTree.indent(complete(root, blueprint.ports, blueprint.starts, blueprint.experiment))
+    return bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True))
+
+
+def _page(blueprint: Blueprint) -> str:
+    name, text = html.escape(blueprint.name), html.escape(f"{blueprint.documentation}\n\n{NEEDS}")
     return (
         f'<!doctype html><meta charset="utf-8"><title>{name}</title>'
-        f'<h1>{name}</h1><pre style="white-space: pre-wrap">{html.escape(text)}</pre>'
+        f'<h1>{name}</h1><pre style="white-space: pre-wrap">{text}</pre>'
     )

@@ -15,17 +15,22 @@ from cosim.model import units
 from cosim.model.ports import Port
 from cosim.model.variables import POSITIVE
 
-_TAGS = {float: "Real", int: "Integer", bool: "Boolean"}
+TAGS = {float: "Real", int: "Integer", bool: "Boolean"}
 _STRUCTURED = re.compile(r"[A-Za-z_]\w*(\[\d+\])?(\.[A-Za-z_]\w*(\[\d+\])?)*", re.ASCII)
 
 
-def complete(root: Element, ports: Sequence[Port], starts: Mapping[str, Any]) -> Element:
+def complete(
+    root: Element, ports: Sequence[Port], starts: Mapping[str, Any], experiment: Mapping[str, float]
+) -> Element:
     """Replace the variables in pythonfmu's tree. A port's position is its value reference."""
     for tag in ("ModelVariables", "ModelStructure"):
         root.remove(root.findall(tag)[0])
     if not all(_STRUCTURED.fullmatch(port.name) for port in ports):
         root.set("variableNamingConvention", "flat")
-    root.insert(1, _unit_definitions(ports))  # The schema wants it straight after CoSimulation.
+    if len(definitions := _unit_definitions(ports)):
+        root.insert(1, definitions)  # The schema wants it straight after CoSimulation.
+    if experiment:
+        SubElement(root, "DefaultExperiment", {key: repr(experiment[key]) for key in experiment})
     variables = SubElement(root, "ModelVariables")
     for reference, port in enumerate(ports):
         variables.append(_variable(port, reference, starts[port.name]))
@@ -33,21 +38,26 @@ def complete(root: Element, ports: Sequence[Port], starts: Mapping[str, Any]) ->
     return root
 
 
-def _fmi_unit(unit: str) -> str:
+def fmi_unit(unit: str) -> str:
     return unit.replace(units.DIFFERENCE, "K")
+
+
+def base_unit(unit: str) -> dict[str, str] | None:
+    """The attributes of `BaseUnit`, in FMI and in SSP. None for a foreign unit that is unknown."""
+    try:
+        exponents, (factor, offset) = units.in_base_units(unit)
+    except ValueError:
+        return None
+    attributes = exponents | {"factor": factor, "offset": offset}
+    return {name: repr(value) for name, value in attributes.items()}
 
 
 def _unit_definitions(ports: Sequence[Port]) -> Element:
     definitions = Element("UnitDefinitions")
-    for unit in sorted(
-        {_fmi_unit(port.unit) for port in ports if port.kind is float and port.unit}
-    ):
-        exponents, conversion = units.in_base_units(unit)
-        base = SubElement(SubElement(definitions, "Unit", name=unit), "BaseUnit")
-        for name, value in (
-            exponents | {"factor": conversion.scale, "offset": conversion.offset}
-        ).items():
-            base.set(name, repr(value))
+    for unit in sorted({fmi_unit(port.unit) for port in ports if port.kind is float and port.unit}):
+        defined = SubElement(definitions, "Unit", name=unit)
+        if base := base_unit(unit):
+            SubElement(defined, "BaseUnit", base)
     return definitions
 
 
@@ -62,9 +72,9 @@ def _variable(port: Port, reference: int, start: Any) -> Element:
     )
     if port.description:
         variable.set("description", port.description)
-    typed = SubElement(variable, _TAGS[port.kind])
+    typed = SubElement(variable, TAGS[port.kind])
     if port.kind is float and port.unit:
-        typed.set("unit", _fmi_unit(port.unit))
+        typed.set("unit", fmi_unit(port.unit))
         if port.unit == units.DIFFERENCE:
             typed.set("relativeQuantity", "true")
     for name, bound in zip(("min", "max"), port.bounds, strict=True):

@@ -31,30 +31,56 @@ from cosim.model.variables import UNBOUNDED
 STATE_FORMAT = 1
 
 
-class ModelFmu(Fmi2Slave):
+class ExportedFmu(Fmi2Slave):
+    """What the FMUs of one model and of a whole plant have in common."""
+
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._folder = Path(self.resources)
         if (self._folder.parent / "modelDescription.xml").exists():
             # The binary adds the folder at each instantiation, and never takes it off.
             sys.path[:] = [entry for entry in sys.path if entry != self.resources]
-        self._recipe = Recipe.read(self._folder)
-        self.modelName = self._recipe.identifier
-        finalise_at_exit(self._folder.parent, self.modelName)
-        self._names = list(self._recipe.variables)
-        self._given: dict[str, Any] = {}
-        self._slave: Slave | None = None
-        self._early_inputs: dict[int, float] | None = None
-        self._running = False
         self._fault = ""
+
+    def _identify(self, identifier: str) -> None:
+        self.modelName = identifier
+        finalise_at_exit(self._folder.parent, identifier)
 
     def _fail(self, error: BaseException) -> None:
         self._fault = explain(error) + where(error)
         self._log_fault()
 
     def _log_fault(self) -> None:
+        self._report(self._fault, Fmi2Status.error)
+
+    def _report(self, message: str, status: Fmi2Status = Fmi2Status.warning) -> None:
         # The host's logger takes the message as a printf format.
-        self.log(self._fault.replace("%", " percent"), Fmi2Status.error)
+        self.log(message.replace("%", " percent"), status)
+
+    def get_integer(self, references: Sequence[int]) -> list[int]:
+        return [int(value) if math.isfinite(value) else 0 for value in self.get_real(references)]
+
+    def get_boolean(self, references: Sequence[int]) -> list[bool]:
+        return [bool(value) for value in self.get_integer(references)]
+
+    @staticmethod
+    def _fmu_state_from_bytes(stored: bytes) -> Any:
+        try:
+            return json.loads(stored)
+        except ValueError:
+            return {}
+
+
+class ModelFmu(ExportedFmu):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._recipe = Recipe.read(self._folder)
+        self._identify(self._recipe.identifier)
+        self._names = list(self._recipe.variables)
+        self._given: dict[str, Any] = {}
+        self._slave: Slave | None = None
+        self._early_inputs: dict[int, float] | None = None
+        self._running = False
 
     def _build(self) -> bool:
         """Set the model up with the values given so far, unless that is done."""
@@ -87,7 +113,7 @@ class ModelFmu(Fmi2Slave):
         for reference, value in (self._early_inputs or {}).items() if self._running else ():
             self.set_real([reference], [value])
         for note in self._slave.description.notes if self._slave else ():
-            self.log(note.replace("%", " percent"), Fmi2Status.warning)
+            self._report(note)
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         if self._fault or self._slave is None:
@@ -134,12 +160,6 @@ class ModelFmu(Fmi2Slave):
             return math.nan
         offset = self._offsets[reference]
         return math.nan if offset is None else self._cells[offset]
-
-    def get_integer(self, references: Sequence[int]) -> list[int]:
-        return [int(value) if math.isfinite(value) else 0 for value in self.get_real(references)]
-
-    def get_boolean(self, references: Sequence[int]) -> list[bool]:
-        return [bool(value) for value in self.get_integer(references)]
 
     def set_real(self, references: Sequence[int], values: Sequence[Any]) -> None:
         for reference, value in zip(references, values, strict=True):
@@ -189,10 +209,3 @@ class ModelFmu(Fmi2Slave):
             self._fault = self._fault or saved["fault"]
         except Exception as error:
             self._fail(error)
-
-    @staticmethod
-    def _fmu_state_from_bytes(stored: bytes) -> Any:
-        try:
-            return json.loads(stored)
-        except ValueError:
-            return {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import random
 from collections import deque
 from dataclasses import astuple
@@ -23,6 +24,8 @@ def encode(value: Any) -> Any:
         return value
     if type(value) in _CONTAINERS.values():
         return [type(value).__name__, [encode(item) for item in value]]
+    if isinstance(value, bytes):
+        return ["bytes", base64.b64encode(value).decode()]
     if type(value) is dict:
         return ["dict", encode(list(value.items()))]
     if isinstance(value, deque):
@@ -47,6 +50,8 @@ def decode(stored: Any) -> Any:
             return _CONTAINERS[tag](map(decode, items))
         case ["scalar", [dtype, value]]:
             return np.dtype(dtype).type(value)
+        case ["bytes", text]:
+            return base64.b64decode(text)
         case ["dict", items]:
             return dict(decode(items))
         case ["deque", content]:

@@ -9,12 +9,13 @@ from typing import Any
 from cosim.errors import unknown
 from cosim.model import registry
 from cosim.model.ports import matching
-from cosim.model.scenario import CONTROLLER, Scenario, SlaveEntry, read_scenario
+from cosim.model.scenario import CONTROLLER, PackageReader, Scenario, SlaveEntry, read_scenario
 from cosim.model.settings import Setting
 
 
 def load_scenario(
     source: str | Path,
+    read_package: PackageReader | None = None,
     *,
     weather: str | Path | None = None,
     controller: str | Path | None = None,
@@ -23,7 +24,7 @@ def load_scenario(
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    scenario = read_scenario(source)
+    scenario = read_scenario(source, read_package)
     if controller is not None:
         _replace_controller(scenario, Setting(str(controller), "--controller"))
     if weather is not None:
@@ -35,6 +36,7 @@ def load_scenario(
     ):
         if value is not None:
             scenario.simulation[key] = Setting(value, flag)
+            scenario.notes.pop(key, None)
     for key, value in (overrides or {}).items():
         _override(scenario, key, Setting(value, f"--set {key}"))
     return scenario

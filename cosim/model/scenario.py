@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -17,6 +18,7 @@ from cosim.model.settings import Setting
 
 CONTROLLER = "controller"
 """The slave that `--controller` replaces, and that `[observations]` are offered to."""
+PACKAGE_SUFFIXES = (".ssp", ".ssd")
 
 
 @dataclass
@@ -64,6 +66,25 @@ class Scenario:
     report: dict[str, Setting] = field(default_factory=dict)
     problems: Problems = field(default_factory=Problems)
     """Mistakes so far. They are raised with those that assembling the plant finds."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """What a package leaves open, by the setting or `slave.input` that would settle it."""
+    warnings: list[str] = field(default_factory=list)
+    unpacked: Path | None = None
+    """The temporary folder of a package's files."""
+    resources: ExitStack = field(default_factory=ExitStack)
+    """It removes that folder. The plant closes it."""
+
+    def open_notes(self) -> list[str]:
+        given = [f"{name}.{key}" for name in self.slaves for key in self.slaves[name].parameters]
+        return [
+            note
+            for key, note in self.notes.items()
+            if not any(matching(settled, [key]) for settled in (*given, *self.connections))
+        ]
+
+
+PackageReader = Callable[[Path, Scenario], None]
+"""Fills a scenario from an SSP file. That takes reading FMUs, which lies above this layer."""
 
 
 def locate(source: str | Path, folder: Path | None = None) -> Path:
@@ -82,12 +103,12 @@ def locate(source: str | Path, folder: Path | None = None) -> Path:
     raise InputError(f"the scenario file {path} does not exist.")
 
 
-def read_scenario(source: str | Path) -> Scenario:
+def read_scenario(source: str | Path, read_package: PackageReader | None = None) -> Scenario:
     path = locate(source)
     name = path.resolve().parent.name if path.name == "plant.toml" else path.stem
     scenario = Scenario(name, _shown(path))
     layers: list[tuple[Path, Document]] = []
-    while True:
+    while path.suffix.lower() not in PACKAGE_SUFFIXES:
         document = read_document(path, _shown(path), scenario.problems)
         layers.append((path, document))
         if document.extends is None:
@@ -100,8 +121,16 @@ def read_scenario(source: str | Path) -> Scenario:
         if any(path.samefile(earlier) for earlier, _ in layers):
             cycle = " → ".join([*(_shown(earlier) for earlier, _ in layers), _shown(path)])
             raise InputError(f"{place}: these files extend each other: {cycle}.")
-    for path, document in reversed(layers):
-        _merge(scenario, document, path)
+    try:
+        if path.suffix.lower() in PACKAGE_SUFFIXES:
+            if read_package is None:
+                raise InputError(f"{path}: an SSP file cannot be used here.")
+            read_package(path, scenario)
+        for path, document in reversed(layers):
+            merge(scenario, document, path)
+    except BaseException:
+        scenario.resources.close()
+        raise
     return scenario
 
 
@@ -112,7 +141,9 @@ def _shown(path: Path) -> str:
     return str(path)
 
 
-def _merge(scenario: Scenario, document: Document, path: Path) -> None:
+def merge(scenario: Scenario, document: Document, path: Path) -> None:
+    """Lay a file's tables over what the scenario has."""
+
     def setting(value: Any, key: str) -> Setting:
         return Setting(value, f"{_shown(path)}, {key}", path.resolve().parent)
 
@@ -122,6 +153,8 @@ def _merge(scenario: Scenario, document: Document, path: Path) -> None:
     for section in ("simulation", "iteration", "record", "report"):
         for key, value in getattr(document, section).model_dump(exclude_none=True).items():
             getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
+    if document.simulation.step is not None:
+        scenario.notes.pop("step", None)
     for name in document.remove:
         if not _remove(scenario, name):
             known = [*scenario.slaves, *scenario.kpis]
@@ -161,7 +194,8 @@ def _remove(scenario: Scenario, name: str) -> bool:
     connections = scenario.connections
     for target, source in list(connections.items()):
         sources = source.value if isinstance(source.value, list) else [source.value]
-        stays = [str(each).partition(".")[0] != name for each in sources]
+        names = [each.source if isinstance(each, Transformed) else str(each) for each in sources]
+        stays = [each.partition(".")[0] != name for each in names]
         if target.partition(".")[0] == name:
             del connections[target]
         elif not all(stays):

@@ -14,7 +14,9 @@ from cosim.model import units
 
 
 def provenance(plant: Plant, engine: str) -> dict[str, Any]:
-    clock = plant.clock
+    clock, unpacked = plant.clock, plant.scenario.unpacked
+    # The hash of a package stands for all that is in it.
+    files = [path for path in plant.input_files() if unpacked not in path.parents]
     return {
         "version": metadata.version("thermal-cosim"),
         "seed": plant.seed,
@@ -33,7 +35,7 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
             for name, description in plant.descriptions.items()
         },
         "connections": {str(link.target): str(link.source) for link in plant.links},
-        "input_files": {str(path): _sha256(path) for path in plant.input_files()},
+        "input_files": {str(path): _sha256(path) for path in files},
     }
 
 

@@ -1,0 +1,143 @@
+"""Export an assembled plant as one FMU."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tempfile
+import uuid
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError, unknown
+from cosim.fmi.export import Blueprint, build_fmu
+from cosim.fmi.recipe import RUN_PORTS, run_values
+from cosim.master.engine import Engine
+from cosim.master.plant import Plant
+from cosim.master.schedule import Watch
+from cosim.model import units
+from cosim.model.component import RunContext
+from cosim.model.graph import End
+from cosim.model.ports import Port
+from cosim.plant_fmu.recipe import PlantRecipe, store_slaves
+from cosim.plant_fmu.runtime import PlantFmu
+
+
+def export_plant(
+    plant: Plant, inputs: Sequence[str], outputs: Sequence[str], destination: Path
+) -> None:
+    """It closes the plant. Raises InputError."""
+    taken = _inputs(plant, inputs)
+    offered = _outputs(plant, outputs, taken)
+    clock, scenario = plant.clock, plant.scenario
+    with tempfile.TemporaryDirectory(prefix="cosim-") as temporary:
+        folder = Path(temporary)
+        with closing(Engine(plant, "compiled", Watch())) as engine:
+            starts = {name: _start(engine, end) for name, end in (taken | offered).items()}
+            slaves = store_slaves(plant, folder)
+            can_restore = all(slave.can_restore for slave in plant.slaves.values())
+        starts |= run_values(RunContext(clock.start, clock.seconds(clock.steps), plant.seed))
+        simulation = {
+            key: setting.value
+            for key, setting in scenario.simulation.items()
+            if f"run.{key}" not in starts
+        }
+        recipe = PlantRecipe(
+            re.sub(r"\W", "_", f"plant_{scenario.name}_{uuid.uuid4().hex[:8]}", flags=re.ASCII),
+            simulation,
+            {key: setting.value for key, setting in scenario.iteration.items()},
+            slaves,
+            {
+                str(link.target): (str(link.source), *link.conversion)
+                for link in plant.links
+                if str(link.target) not in taken
+            },
+            starts,
+            list(taken),
+            list(offered),
+        )
+        recipe.write(folder)
+        _try_stored(folder)
+        blueprint = Blueprint(
+            scenario.name,
+            f"{scenario.title or scenario.name}. A communication step must be a whole number of "
+            f"its steps of {units.span(clock.step)}.\n\n{scenario.description}",
+            _ports(taken, offered),
+            starts,
+            lambda resources: _copy(folder, resources),
+            PlantFmu,
+            can_restore,
+            {"startTime": 0.0, "stopTime": starts["run.duration"], "stepSize": clock.seconds(1)},
+        )
+        build_fmu(blueprint, recipe.identifier, destination)
+
+
+def _inputs(plant: Plant, names: Sequence[str]) -> dict[str, End]:
+    """A name may stand for a stream or an array."""
+    groups = {
+        f"{slave}.{name}": [End(slave, port) for port in ports]
+        for slave, description in plant.descriptions.items()
+        for name, ports in description.groups.items()
+    }
+    known = [name for name, ends in groups.items() if ends[0].port.causality == "input"]
+    for name in names:
+        if name in groups and name not in known:
+            found = "an output" if groups[name][0].port.causality == "output" else "a parameter"
+            plant.problems.add("--input", f"{name} is {found}, not an input.")
+        elif name not in known:
+            plant.problems.add("--input", unknown("input", name, known))
+    return {str(end): end for name in names if name in known for end in groups[name]}
+
+
+def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> dict[str, End]:
+    """Without a pattern, what the scenario records."""
+    recorded = plant.scenario.record.get("variables")
+    ends = list(plant.outputs.values())
+    with plant.problems.at(recorded.place if recorded and not patterns else "--output"):
+        if patterns:
+            ends = plant.select(list(patterns))
+        elif recorded:
+            ends = plant.select(recorded.value)
+    offered = {str(end): end for end in ends if str(end) not in taken}
+    if not offered and not plant.problems.lines:
+        plant.problems.add("--output", "the FMU would have no output.")
+    for port in RUN_PORTS:
+        if port.name in offered or port.name in taken:
+            plant.problems.add("", f"the FMU needs the name {port.name}. Rename that slave.")
+    return offered
+
+
+def _start(engine: Engine, end: End) -> Any:
+    """An input that was connected starts with what its source started with."""
+    value = engine.read(end)
+    for link in engine.plant.links:
+        if str(link.target) == str(end):
+            value = link.conversion(engine.read(link.source))
+    return end.port.kind(np.clip(value, *end.port.bounds))
+
+
+def _ports(taken: dict[str, End], offered: dict[str, End]) -> list[Port]:
+    ports = [replace(end.port, name=name) for name, end in taken.items()]
+    for name, end in offered.items():
+        # A state follows no input without delay. Anything else may follow any.
+        depends_on = () if end.port.depends_on == () else None
+        ports.append(replace(end.port, name=name, causality="output", depends_on=depends_on))
+    return [*ports, *RUN_PORTS]
+
+
+def _try_stored(folder: Path) -> None:
+    """Find now what would stop the FMU in its host, such as a flow without a temperature."""
+    try:
+        plant = Plant(PlantRecipe.read(folder).scenario(folder, {}))
+        Engine(plant, "compiled", Watch()).close()
+    except InputError as error:
+        raise InputError(*(f"The FMU would not start: {line}" for line in error.problems)) from None
+
+
+def _copy(folder: Path, resources: Path) -> None:
+    shutil.copytree(folder, resources, dirs_exist_ok=True)

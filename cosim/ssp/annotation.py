@@ -1,0 +1,77 @@
+"""What SSP has no place for, such as the step and the KPIs, in an annotation of our own.
+
+It holds the tables of a scenario file, as JSON. Other tools skip it.
+"""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from pydantic import ValidationError
+
+from cosim.master.plant import Plant
+from cosim.model import units
+from cosim.model.schema import FORMAT, Document
+from cosim.ssp.documents import Node
+
+TYPE = "thermal-cosim.scenario"
+NAMESPACE = "urn:thermal-cosim:ssp"
+_TABLES = {"format", "title", "simulation", "slaves", "record", "kpis", "balance", "report"}
+_SLAVE_KEYS = {"group", "tolerance", "isolate", "timeout"}
+
+
+def annotation_text(plant: Plant) -> str:
+    scenario = plant.scenario
+    tables: dict[str, Any] = {"format": FORMAT, "title": scenario.title or scenario.name}
+    for table in ("simulation", "record", "report"):
+        tables[table] = {key: setting.value for key, setting in getattr(scenario, table).items()}
+    del tables["simulation"]["duration"]  # It is the experiment's stopTime.
+    tables["simulation"] |= {
+        "start": plant.clock.start.isoformat(),
+        "step": plant.clock.step / units.TICKS_PER_SECOND,
+        "seed": plant.seed,
+    }
+    tables["kpis"] = {
+        name: setting.value.model_dump(exclude_none=True) for name, setting in scenario.kpis.items()
+    }
+    for (role, label), setting in scenario.balance.items():
+        tables.setdefault("balance", {}).setdefault(role, {})[label] = setting.value
+    for name, entry in scenario.slaves.items():
+        keys = {key: item.value for key, item in entry.options.items() if key in _SLAVE_KEYS}
+        if keys := keys | ({"group": entry.group} if entry.group else {}):
+            tables.setdefault("slaves", {})[name] = keys
+    return json.dumps(tables, indent=1)
+
+
+def read_annotation(root: Node) -> Document | None:
+    for node in root.all("Annotations", "Annotation"):
+        if node.get("type") == TYPE:
+            return _document(node)
+    return None
+
+
+def _document(node: Node) -> Document:
+    try:
+        tables = json.loads("".join(node.element.itertext()))
+        if not isinstance(tables, dict):
+            raise ValueError("expected an object")
+    except (ValueError, RecursionError) as error:
+        raise node.error(f"the annotation {TYPE} is not valid JSON: {error}.") from None
+    if tables.get("format") != FORMAT:
+        raise node.error(
+            f"this release reads format {FORMAT} of {TYPE}, not {tables.get('format')!r}."
+        )
+    try:
+        document = Document.model_validate(tables)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        key = ".".join(map(str, detail["loc"]))
+        raise node.error(f"the annotation {TYPE} is wrong at {key}: {detail['msg']}.") from None
+    # No key that names a file, which could lie outside the package.
+    extra = set(tables) - _TABLES
+    for slave in document.slaves.values():
+        extra |= slave.model_fields_set - _SLAVE_KEYS
+    if extra:
+        raise node.error(f"the annotation {TYPE} cannot hold {', '.join(sorted(extra))}.")
+    return document

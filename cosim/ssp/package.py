@@ -1,0 +1,114 @@
+"""The files of a package: an `.ssp` archive, or what lies around an `.ssd` file."""
+
+from __future__ import annotations
+
+import lzma
+import posixpath
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections import Counter
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+from cosim.errors import InputError, unknown
+from cosim.model.scenario import Scenario
+
+MAIN = "SystemStructure.ssd"
+# zipfile raises RuntimeError for a password, and NotImplementedError for an unknown method.
+_ZIP_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
+
+
+class Package:
+    """Only the files that are asked for are unpacked. The scenario removes them when it closes."""
+
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        self.path, self._scenario = path, scenario
+        self._archive: zipfile.ZipFile | None = None
+        self._shown: dict[Path, str] = {path: str(path)}
+        self._unpacked: dict[str, Path] = {}
+        self.main = path
+        if path.suffix.lower() == ".ssp":
+            try:
+                self._open()
+                self.main = self._unpack(MAIN)
+            except ValueError as error:
+                raise InputError(f"{path}: {error}") from None
+
+    def _open(self) -> None:
+        resources = self._scenario.resources
+        try:
+            self._archive = resources.enter_context(zipfile.ZipFile(self.path))
+        except _ZIP_FAULTS as error:
+            raise ValueError(f"this is not a readable zip archive: {error}.") from None
+        for name, count in Counter(self._archive.namelist()).items():
+            if _escapes(name):
+                raise ValueError(f'the entry "{name}" leads out of the archive.')
+            if count > 1 and not name.endswith("/"):
+                raise ValueError(f'the archive has {count} entries named "{name}".')
+            if name.endswith(".ssd") and "/" not in name and name != MAIN:
+                self._scenario.notes[name] = f"{self.path}: {MAIN} is run, not the variant {name}."
+        self._folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
+        self._scenario.unpacked = self._folder.resolve()
+
+    def shown(self, file: Path) -> str:
+        """A file's name in messages."""
+        return self._shown[file]
+
+    def file(self, source: str) -> Path:
+        """The file that a `source` URI names. Raises ValueError."""
+        uri = urlsplit(source)
+        if uri.scheme not in ("", "file") or uri.netloc or uri.path.startswith("//"):
+            raise ValueError(f'the source "{source}" is not a local file. Nothing is fetched.')
+        if uri.query or uri.fragment:
+            raise ValueError(
+                f'the source "{source}" has a query or fragment, which is unsupported.'
+            )
+        if self._archive is not None:
+            name = posixpath.normpath(unquote(uri.path))
+            if uri.scheme or _escapes(name):
+                raise ValueError(f'the source "{source}" leads out of the archive.')
+            return self._unpack(name)
+        file = self.path.parent / url2pathname(uri.path)
+        if not file.is_file():
+            raise ValueError(f"the file {file} does not exist.")
+        self._shown[file] = str(file)
+        self._scenario.files.append(file.resolve())
+        return file
+
+    def _unpack(self, name: str) -> Path:
+        assert self._archive is not None
+        if name in self._unpacked:
+            return self._unpacked[name]
+        if name not in self._archive.namelist():
+            raise ValueError(f"the archive has {unknown('file', name, self._archive.namelist())}")
+        # zipfile never yields more than the stated size.
+        size = self._archive.getinfo(name).file_size
+        if size > shutil.disk_usage(self._folder).free / 2:
+            raise ValueError(f"{name} unpacks to {size:,} bytes, over half the free disk space.")
+        # A folder for each file keeps apart names that differ only in case.
+        file = self._folder / str(len(self._unpacked)) / posixpath.basename(name)
+        try:
+            file.parent.mkdir(exist_ok=True)
+            with self._archive.open(name) as packed, file.open("wb") as copy:
+                shutil.copyfileobj(packed, copy)
+        except _ZIP_FAULTS as error:
+            raise ValueError(f"{name} cannot be unpacked: {error}.") from None
+        self._unpacked[name], self._shown[file] = file, f"{self.path}/{name}"
+        return file
+
+
+def _escapes(name: str) -> bool:
+    """On any platform."""
+    return bool(re.match(r"[/\\]|[A-Za-z]:", name)) or ".." in re.split(r"[/\\]", name)

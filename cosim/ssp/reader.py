@@ -1,0 +1,212 @@
+"""Read an `.ssp` or `.ssd` file into a scenario, with its systems flattened."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import Problems, unknown
+from cosim.fmi.recipe import run_values
+from cosim.master.clock import read_clock
+from cosim.master.loading import seed_of
+from cosim.model import units
+from cosim.model.component import RunContext
+from cosim.model.scenario import Scenario, SlaveEntry, Transformed, merge
+from cosim.model.settings import Setting
+from cosim.model.units import Conversion
+from cosim.ssp.annotation import read_annotation
+from cosim.ssp.bindings import Bound, read_bindings
+from cosim.ssp.conversions import Transfer, Unit, agree, along
+from cosim.ssp.documents import Node, read_xml, validated
+from cosim.ssp.package import Package
+from cosim.ssp.structure import Connector, Element, Fmu, read_structure
+
+INTERFACES = {"CoSimulation": "co_simulation", "ModelExchange": "model_exchange"}
+_TYPES = {
+    float: ("Real", "Integer"),
+    int: ("Integer", "Enumeration"),
+    bool: ("Boolean",),
+    str: ("String",),
+}
+"""The types of value that each kind of variable takes."""
+
+
+def read_package(path: Path, scenario: Scenario) -> None:
+    """Fill an empty scenario. Raises InputError."""
+    scenario.files.append(path.resolve())
+    package = Package(path, scenario)
+    root = read_xml(package.main, package.shown(package.main))
+    validated(root, "ssd", "SystemStructureDescription")
+    top = read_structure(root, package)
+    bound = read_bindings(root, top, package, scenario.warnings)
+    scenario.title = root.get("name")
+    scenario.description = root.get("description") or top.node.get("description")
+    components = [element for element in top.walk() if element.fmu]
+    if not components:
+        raise top.node.error("the system has no component.")
+    for component in components:
+        scenario.slaves[component.name] = _entry(component)
+    problems = Problems()
+    for component in components:
+        for connector in component.connectors.values():
+            with problems.at(""):
+                _supply(connector, bound, scenario)
+    with problems.at(""):
+        _read_experiment(root, components, scenario)
+    problems.raise_any()
+    if document := read_annotation(root):
+        merge(scenario, document, path)
+        _release_run_values(scenario)
+
+
+def _entry(component: Element) -> SlaveEntry:
+    assert component.fmu
+    place = component.node.place
+    source = Setting(str(component.fmu.path), place)
+    entry = SlaveEntry("fmu", source, place, group=component.name.rpartition("/")[0])
+    if interface := INTERFACES.get(component.node.get("implementation")):
+        entry.options["interface"] = Setting(interface, place)
+    for name, connector in component.connectors.items():
+        port = component.fmu.ports.get(name)
+        if port and port.unit is None and connector.unit and (text := connector.unit.text()):
+            entry.units[name] = Setting(text, connector.place)
+    return entry
+
+
+def _supply(target: Connector, bound: dict[Connector, Bound], scenario: Scenario) -> None:
+    """Give a component's variable its connection or its value."""
+    passed = target.upstream()
+    origin, valued = passed[0], [connector for connector in passed if connector in bound]
+    if target.feed and origin.owner.fmu:
+        place = target.feed[1].place
+        if origin.kind != "output" or target.kind != "input":
+            raise ValueError(
+                f"{place}: a connection from {origin} ({origin.kind}) to {target} ({target.kind}) "
+                "is not supported, only one from an output to an input."
+            )
+        try:
+            scenario.connections[str(target)] = Setting(_link(passed, scenario), place)
+        except ValueError as error:
+            raise ValueError(f"{place}: from {origin} to {target}: {error}") from None
+        for connector in valued[valued[:1] == [origin] :]:
+            scenario.warnings.append(
+                f"{bound[connector].place}: {target} is connected, so it starts with the value "
+                f"of {origin}, not with this one."
+            )
+    elif valued:
+        value = bound[valued[0]]
+        for rival in (bound[each] for each in valued[1:] if bound[each].rank >= value.rank):
+            raise ValueError(
+                f"{rival.place}: {target} also gets a value through the connector {valued[0]}, "
+                f"from {value.place}. Remove one of them."
+            )
+        route = [(value.transfer, valued[0].unit), *_route(passed[passed.index(valued[0]) :])]
+        try:
+            setting = Setting(_start_value(value, route, target), value.place)
+        except ValueError as error:
+            raise ValueError(f"{value.place}: for {target}: {error}") from None
+        scenario.slaves[target.owner.name].parameters[target.name] = setting
+    elif target.feed:
+        scenario.notes[str(target)] = (
+            f"{origin.place}: nothing gives the connector {origin} a value, "
+            f"so it leaves {target} as it is."
+        )
+
+
+def _route(passed: list[Connector]) -> list[tuple[Transfer, Unit | None]]:
+    return [(connector.feed[1], connector.unit) for connector in passed[1:] if connector.feed]
+
+
+def _link(passed: list[Connector], scenario: Scenario) -> str | Transformed:
+    """Units are left to the master where they can be, so that they still fit after a swap."""
+    source, target, route = passed[0], passed[-1], _route(passed)
+    total = along(source.unit, route)
+    stated = [_stated_unit(end, scenario) for end in (source, target)]
+    is_suppressed = not all(transfer.converts_units for transfer, _ in route)
+    try:
+        usual = units.conversion(*stated)
+    except units.MismatchError:
+        if not is_suppressed:
+            raise
+        return Transformed(str(source), *total, converts_units=False)
+    except ValueError:  # Only the package defines these units.
+        return Transformed(str(source), *total, converts_units=False)
+    if agree(total, usual):
+        return str(source)
+    if is_suppressed or None in stated:
+        return Transformed(str(source), *total, converts_units=False)
+    scale = total.scale / usual.scale
+    return Transformed(str(source), scale, total.offset - usual.offset * scale)
+
+
+def _stated_unit(end: Connector, scenario: Scenario) -> str | None:
+    assert end.owner.fmu
+    given = scenario.slaves[end.owner.name].units.get(end.name)
+    port = end.owner.fmu.ports.get(end.name)
+    if port is None or port.kind not in (float, int, bool):
+        raise ValueError(f"only numbers and booleans can be connected, and {end} is neither.")
+    return given.value if given else port.unit
+
+
+def _start_value(bound: Bound, route: list[tuple[Transfer, Unit | None]], target: Connector) -> Any:
+    fmu = target.owner.fmu
+    assert fmu
+    if target.name not in fmu.settable:
+        raise ValueError("the FMU does not let this variable be set.")
+    kind = fmu.settable[target.name].kind
+    if bound.type not in _TYPES[kind]:
+        raise ValueError(f"the value is of type {bound.type}, but must be {_TYPES[kind][0]}.")
+    conversion = along(bound.unit, route)
+    if kind is float:
+        return conversion(bound.value)
+    if conversion != Conversion():
+        raise ValueError("only a Real can be transformed.")
+    return _item(fmu, target.name, bound.value) if bound.type == "Enumeration" else bound.value
+
+
+def _item(fmu: Fmu, variable: str, name: str) -> int:
+    declared = getattr(fmu.variables.get(variable), "declaredType", None)
+    items = {item.name: item.value for item in getattr(declared, "items", ())}
+    if name not in items:
+        raise ValueError(f"its enumeration has {unknown('item', name, items)}")
+    return int(items[name])
+
+
+def _read_experiment(root: Node, components: list[Element], scenario: Scenario) -> None:
+    if experiment := root.first("DefaultExperiment"):
+        if start := experiment.number("startTime", 0):
+            raise experiment.error(f"a startTime of {start:g} is not supported, only 0.")
+        if experiment.get("stopTime"):
+            stop = experiment.number("stopTime")
+            scenario.simulation["duration"] = Setting(stop, f"{experiment.place}, stopTime")
+    # SSP has no step. The Open Simulation Platform's annotation is the one in common use.
+    path = "DefaultExperiment", "Annotations", "Annotation", "Algorithm", "FixedStepAlgorithm"
+    if algorithm := root.first(*path):
+        scenario.simulation["step"] = Setting(algorithm.number("baseStepSize"), algorithm.place)
+        return
+    wishes = [
+        (float(step), component.name, component.node.place)
+        for component in components
+        if component.fmu
+        and (step := getattr(component.fmu.model.defaultExperiment, "stepSize", None))
+        and float(step) > 0
+    ]
+    chosen = "the default of 60 s"
+    if wishes:
+        step, name, place = min(wishes)
+        scenario.simulation["step"] = Setting(step, f"{place}, the stepSize of {name}")
+        chosen = f"{step:g} s, the stepSize of {name}"
+    scenario.notes["step"] = f"{root.file} states no step, so it is {chosen}. Set it with --step."
+
+
+def _release_run_values(scenario: Scenario) -> None:
+    """Drop what is bound only for other masters, so that `--days` and `--seed` still act."""
+    seed = scenario.simulation.get("seed")
+    clock = read_clock(scenario, Problems())
+    for name, entry in scenario.slaves.items():
+        run = RunContext(
+            clock.start, clock.seconds(clock.steps), seed_of(name, seed.value if seed else 0)
+        )
+        for key, value in run_values(run).items():
+            if key in entry.parameters and entry.parameters[key].value == value:
+                del entry.parameters[key]

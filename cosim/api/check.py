@@ -11,6 +11,7 @@ from cosim.master.engine import Engine, silent
 from cosim.master.plant import Plant
 from cosim.model.scenario import read_scenario
 from cosim.results.collector import Collector
+from cosim.ssp.reader import read_package
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,14 @@ def check(
 
     Raises InputError with every mistake.
     """
-    with closing(Plant(read_scenario(scenario))) as plant:
-        Engine(plant, "compiled", Collector(plant).watch(), progress or silent).close()
-    warnings = plant.warnings() + plant.closing_faults
-    for name, slave in plant.slaves.items():
-        warnings += [f"{name}: {finding}" for finding in slave.validate()]
+    invalid = []
+    with (
+        closing(Plant(read_scenario(scenario, read_package))) as plant,
+        closing(Engine(plant, "compiled", Collector(plant).watch(), progress or silent)),
+    ):
+        for name, slave in plant.slaves.items():  # A package's FMUs are gone once it is closed.
+            invalid += [f"{name}: {finding}" for finding in slave.validate()]
+    warnings = plant.warnings() + plant.closing_faults + invalid
     lagging = plant.links if plant.coupling.is_jacobi else plant.order.lagged
     lagged = {link.label: plant.order.lagged.get(link, []) for link in lagging}
     iterated = {link.label: loop.slaves for loop in plant.order.loops for link in loop.links}

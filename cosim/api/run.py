@@ -22,6 +22,7 @@ from cosim.results.provenance import provenance
 from cosim.results.recorder import Recorder
 from cosim.results.report.pages import write_run_report
 from cosim.results.result import Result
+from cosim.ssp.reader import read_package
 
 _BALANCE_LIMIT = 0.001
 
@@ -56,6 +57,7 @@ def run(
     progress("Reading the scenario", 0.0)
     loaded = load_scenario(
         scenario,
+        read_package,
         weather=weather,
         controller=controller,
         days=days,

@@ -15,6 +15,7 @@ from cosim.model.graph import End
 from cosim.model.overrides import load_scenario
 from cosim.model.settings import scalar
 from cosim.results.kpis import Kpis
+from cosim.ssp.reader import read_package
 
 
 class Simulation:
@@ -38,6 +39,7 @@ class Simulation:
         self._plant = Plant(
             load_scenario(
                 scenario,
+                read_package,
                 weather=weather,
                 controller=controller,
                 days=days,

@@ -225,6 +225,14 @@ class Engine:
                 self.failure = fault
             raise fault from error
 
+    def get_state(self) -> dict[str, Any]:
+        """A snapshot as plain data. Its fingerprint is left out, as that holds paths."""
+        return {name: value for name, value in vars(self.snapshot()).items() if name != "_plant"}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """The caller must know that the state is of an equal plant."""
+        self.restore(Snapshot(self._fingerprint, **state))
+
     def close(self) -> None:
         self._closed = True
         self._resources.close()

@@ -107,7 +107,7 @@ class Plant:
         return max(self.periods[slave], self.clock.step)
 
     def notes(self) -> list[str]:
-        return [
+        return self.scenario.open_notes() + [
             f"{name}: {note}"
             for name, description in self.descriptions.items()
             for note in description.notes
@@ -126,7 +126,7 @@ class Plant:
                         f"{end} states no unit, and is taken to be in {other.port.unit}, as "
                         f"{other} is. State its unit under `units`."
                     )
-        return warnings
+        return self.scenario.warnings + warnings
 
     def input_files(self) -> list[Path]:
         files = list(self.scenario.files)
@@ -140,6 +140,7 @@ class Plant:
     def close(self) -> None:
         for name in self.slaves:
             self.terminate(name)
+        self.scenario.resources.close()
 
     def terminate(self, name: str) -> None:
         """A slave that fails here must not cost the results, nor keep the others open."""

@@ -40,7 +40,14 @@ class ExportedFmu(Fmi2Slave):
         if (self._folder.parent / "modelDescription.xml").exists():
             # The binary adds the folder at each instantiation, and never takes it off.
             sys.path[:] = [entry for entry in sys.path if entry != self.resources]
+        self._given: dict[str, Any] = {}
+        """The parameters and inputs that the host set before the start."""
         self._fault = ""
+
+    def _reconfigure(self, given: dict[str, Any]) -> None:
+        if given != self._given:
+            self.terminate()
+            self._given, self._fault = given, ""
 
     def _identify(self, identifier: str) -> None:
         self.modelName = identifier
@@ -77,7 +84,6 @@ class ModelFmu(ExportedFmu):
         self._recipe = Recipe.read(self._folder)
         self._identify(self._recipe.identifier)
         self._names = list(self._recipe.variables)
-        self._given: dict[str, Any] = {}
         self._slave: Slave | None = None
         self._early_inputs: dict[int, float] | None = None
         self._running = False
@@ -176,11 +182,6 @@ class ModelFmu(ExportedFmu):
                 self._reconfigure(self._given | {self._names[reference]: value})
 
     set_integer = set_boolean = set_real
-
-    def _reconfigure(self, given: dict[str, Any]) -> None:
-        if given != self._given:
-            self.terminate()
-            self._given, self._fault = given, ""
 
     def _get_fmu_state(self) -> dict[str, Any]:
         saved: dict[str, Any] = {"format": STATE_FORMAT, "given": dict(self._given)}

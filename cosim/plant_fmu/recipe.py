@@ -71,7 +71,9 @@ class PlantRecipe:
             scenario.slaves[name] = entry
         for name in self.inputs:
             slave, _, port = name.partition(".")
-            scenario.slaves[slave].parameters[port] = Setting(values[name], name)
+            constants = scenario.slaves[slave].parameters
+            constants.pop(port, None)  # The last one wins, also over a whole array's.
+            constants[port] = Setting(values[name], name)
         for target, (source, scale, offset) in self.links.items():
             link = Transformed(source, scale, offset, converts_units=False)
             scenario.connections[target] = Setting(link, target)

@@ -7,6 +7,7 @@ model, no exception may leave it: a fault is logged, and the next step fails.
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,8 +32,6 @@ class PlantFmu(ExportedFmu):
         self._identify(self._recipe.identifier)
         self._names = list(self._recipe.variables)
         self._inputs, self._outputs = set(self._recipe.inputs), set(self._recipe.outputs)
-        self._given: dict[str, Any] = {}
-        """The parameters and inputs with which the plant is built."""
         self._engine: Engine | None = None
         self._running = False
 
@@ -42,6 +41,8 @@ class PlantFmu(ExportedFmu):
             try:
                 plant = Plant(self._recipe.scenario(self._folder, self._given))
                 self._engine = Engine(plant, "compiled", Watch())
+                # A host may free the FMU without terminating it.
+                self._close = weakref.finalize(self, self._engine.close)
             except Exception as error:
                 self._fail(error)
         return self._engine
@@ -93,7 +94,7 @@ class PlantFmu(ExportedFmu):
     def terminate(self) -> None:
         engine, self._engine, self._running = self._engine, None, False
         if engine is not None:
-            engine.close()
+            self._close()
             for fault in engine.plant.closing_faults:
                 self._report(fault)
 
@@ -123,11 +124,6 @@ class PlantFmu(ExportedFmu):
                 self._reconfigure(self._given | {name: value})
 
     set_integer = set_boolean = set_real
-
-    def _reconfigure(self, given: dict[str, Any]) -> None:
-        if given != self._given:
-            self.terminate()
-            self._given, self._fault = given, ""
 
     def _get_fmu_state(self) -> dict[str, Any]:
         saved = {"format": STATE_FORMAT, "plant": self.modelName, "given": dict(self._given)}

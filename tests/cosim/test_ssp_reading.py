@@ -366,6 +366,7 @@ VALUE = '<ssv:Real value="2"/>'
         (VALUE, '<ssv:Real valeu="2"/>', "'valeu' is not allowed"),
         (VALUE, '<ssv:Real value="2" unit="K"/>', "for a.u: K does not convert to kW"),
         (VALUE, '<ssv:Real value="2" unit="ox"/>', '"ox" has no definition'),
+        ("</ssv:Parameters>", '<ssv:Parameter name="limit"><ssv:Real value="9" unit="kW"/></ssv:Parameter></ssv:Parameters><ssv:Units><ssc:Unit name="kW"><ssc:BaseUnit kg="1" m="2" s="-3"/></ssc:Unit></ssv:Units>', '"kW" has two different definitions'),
         (VALUE, '<ssv:String value="2"/>', "of type String, but must be Real"),
         (VALUE, '<ssv:Binary value="02"/>', "Binary parameter is not supported"),
         ('Parameter name="u"', 'Parameter name="y"', "does not let this variable be set"),

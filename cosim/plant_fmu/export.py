@@ -24,6 +24,7 @@ from cosim.model import units
 from cosim.model.component import RunContext
 from cosim.model.graph import End
 from cosim.model.ports import Port
+from cosim.model.texts import TEXT_KINDS
 from cosim.plant_fmu.recipe import PlantRecipe, store_slaves
 from cosim.plant_fmu.runtime import PlantFmu
 
@@ -40,7 +41,9 @@ def export_plant(
         with closing(Engine(plant, "compiled", Watch())) as engine:
             starts = {name: _start(engine, end) for name, end in (taken | offered).items()}
             slaves = store_slaves(plant, folder)
-            can_restore = all(slave.can_restore for slave in plant.slaves.values())
+        # The number that stands for a text differs between processes.
+        has_texts = any(end.port.kind in TEXT_KINDS for end in plant.variables.values())
+        can_restore = not has_texts and all(slave.can_restore for slave in plant.slaves.values())
         starts |= run_values(RunContext(clock.start, clock.seconds(clock.steps), plant.seed))
         simulation = {
             key: setting.value
@@ -97,7 +100,7 @@ def _inputs(plant: Plant, names: Sequence[str]) -> dict[str, End]:
 def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> dict[str, End]:
     """Without a pattern, what the scenario records."""
     recorded = plant.scenario.record.get("variables")
-    ends = list(plant.outputs.values())
+    ends = [end for end in plant.outputs.values() if end.port.kind not in TEXT_KINDS]
     with plant.problems.at(recorded.place if recorded and not patterns else "--output"):
         if patterns:
             ends = plant.select(list(patterns))
@@ -106,6 +109,9 @@ def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> di
     offered = {str(end): end for end in ends if str(end) not in taken}
     if not offered and not plant.problems.lines:
         plant.problems.add("--output", "the FMU would have no output.")
+    for name, end in (taken | offered).items():
+        if end.port.kind in TEXT_KINDS:
+            plant.problems.add("", f"the FMU offers numbers and booleans, and {name} is neither.")
     for port in RUN_PORTS:
         if port.name in offered or port.name in taken:
             plant.problems.add("", f"the FMU needs the name {port.name}. Rename that slave.")
@@ -113,12 +119,8 @@ def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> di
 
 
 def _start(engine: Engine, end: End) -> Any:
-    """An input that was connected starts with what its source started with."""
-    value = engine.read(end)
-    for link in engine.plant.links:
-        if str(link.target) == str(end):
-            value = link.conversion(engine.read(link.source))
-    return end.port.kind(np.clip(value, *end.port.bounds))
+    """FMI wants a start within the bounds, and a connected input's need not be."""
+    return end.port.kind(np.clip(engine.read(end), *end.port.bounds))
 
 
 def _ports(taken: dict[str, End], offered: dict[str, End]) -> list[Port]:

@@ -1,6 +1,7 @@
 """What SSP has no place for, such as the step and the KPIs, in an annotation of our own.
 
-It holds the tables of a scenario file, as JSON. Other tools skip it.
+It holds the tables of a scenario file, as JSON, and the `aliases` of renamed ports. Other tools
+skip it.
 """
 
 from __future__ import annotations
@@ -8,20 +9,21 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.model.schema import FORMAT, Document
+from cosim.ssp.aliases import Aliases
 from cosim.ssp.documents import Node
 
 TYPE = "thermal-cosim.scenario"
 NAMESPACE = "urn:thermal-cosim:ssp"
 _TABLES = {"format", "title", "simulation", "slaves", "record", "kpis", "balance", "report"}
-_SLAVE_KEYS = {"group", "tolerance", "isolate", "timeout"}
+_SLAVE_KEYS = {"group", "tolerance", "isolate", "timeout", "ports", "units"}
 
 
-def annotation_text(plant: Plant) -> str:
+def annotation_text(plant: Plant, aliases: Aliases) -> str:
     scenario = plant.scenario
     tables: dict[str, Any] = {"format": FORMAT, "title": scenario.title or scenario.name}
     for table in ("simulation", "record", "report"):
@@ -39,19 +41,24 @@ def annotation_text(plant: Plant) -> str:
         tables.setdefault("balance", {}).setdefault(role, {})[label] = setting.value
     for name, entry in scenario.slaves.items():
         keys = {key: item.value for key, item in entry.options.items() if key in _SLAVE_KEYS}
-        if keys := keys | ({"group": entry.group} if entry.group else {}):
+        others = {
+            "group": entry.group,
+            "ports": {key: item.value for key, item in entry.ports.items()},
+            "units": {key: item.value for key, item in entry.units.items()},
+        }
+        if keys := keys | {key: value for key, value in others.items() if value}:
             tables.setdefault("slaves", {})[name] = keys
-    return json.dumps(tables, indent=1)
+    return json.dumps(tables | {"aliases": aliases}, indent=1)
 
 
-def read_annotation(root: Node) -> Document | None:
+def read_annotation(root: Node) -> tuple[Document | None, Aliases]:
     for node in root.all("Annotations", "Annotation"):
         if node.get("type") == TYPE:
             return _document(node)
-    return None
+    return None, {}
 
 
-def _document(node: Node) -> Document:
+def _document(node: Node) -> tuple[Document, Aliases]:
     try:
         tables = json.loads("".join(node.element.itertext()))
         if not isinstance(tables, dict):
@@ -63,6 +70,7 @@ def _document(node: Node) -> Document:
             f"this release reads format {FORMAT} of {TYPE}, not {tables.get('format')!r}."
         )
     try:
+        aliases = TypeAdapter(Aliases).validate_python(tables.pop("aliases", {}))
         document = Document.model_validate(tables)
     except ValidationError as error:
         detail = error.errors()[0]
@@ -74,4 +82,4 @@ def _document(node: Node) -> Document:
         extra |= slave.model_fields_set - _SLAVE_KEYS
     if extra:
         raise node.error(f"the annotation {TYPE} cannot hold {', '.join(sorted(extra))}.")
-    return document
+    return document, aliases

@@ -17,9 +17,11 @@ from cosim.master.loading import seed_of, source_file
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.model.component import RunContext
-from cosim.model.graph import End, Link
+from cosim.model.graph import End
 from cosim.model.python_slave import PythonSlave
 from cosim.model.slave import Slave
+from cosim.ssp.aliases import own_constants, own_links, unmapped
+from cosim.ssp.annotation import annotation_text
 from cosim.ssp.package import MAIN
 from cosim.ssp.reader import INTERFACES
 from cosim.ssp.structure import Fmu
@@ -40,7 +42,8 @@ def export_package(plant: Plant, destination: Path) -> None:
         plant.problems.raise_any()
         whole = Path(temporary) / "whole.ssp"
         with zipfile.ZipFile(whole, "w", zipfile.ZIP_DEFLATED) as archive:
-            archive.writestr(MAIN, system_structure(plant, components, packer.links))
+            extras = annotation_text(plant, packer.aliases)
+            archive.writestr(MAIN, system_structure(plant, components, packer.links, extras))
             for source in packer.sources.values():
                 archive.write(Path(temporary) / source, source, zipfile.ZIP_STORED)
         shutil.move(whole, destination)
@@ -51,15 +54,18 @@ def _refuse_timing(plant: Plant) -> None:
     for name, entry in plant.scenario.slaves.items():
         if entry.period and plant.periods[name] != plant.clock.step:
             plant.problems.add(entry.period.place, f"SSP cannot hold a slave's period. {advice}")
-    for setting in list(plant.scenario.iteration.values())[:1]:
-        plant.problems.add(setting.place, f"SSP cannot hold the iteration of loops. {advice}")
+    if plant.coupling.scheme == "iterated":
+        plant.problems.add(
+            plant.scenario.simulation["coupling"].place,
+            f"SSP cannot hold the iteration of loops. {advice}",
+        )
 
 
 class _Packer:
     def __init__(self, plant: Plant, folder: Path) -> None:
         self.plant, self.folder = plant, folder
-        self.slaves: dict[str, Slave] = dict(plant.slaves)
-        self.links: list[Link] = list(plant.links)
+        self.slaves = {name: unmapped(slave) for name, slave in plant.slaves.items()}
+        self.links, self.aliases = own_links(plant)
         self.sources: dict[object, str] = {}
         self._kinds: dict[str, dict[str, type]] = {name: {} for name in self.slaves}
         self._match_types()
@@ -129,9 +135,9 @@ class _Packer:
             for port in description.ports.values()
             if port.causality != "parameter"
         ]
-        values = [
-            (ports[key], recipe.variables[key]) for key in recipe.settable if key not in unbound
-        ]
+        given = {key: recipe.variables[key] for key in recipe.settable if key not in unbound}
+        given |= own_constants(self.plant.slaves[name])
+        values = [(ports[key], value) for key, value in given.items()]
         return Component(name, source, "CoSimulation", connectors, values)
 
     def _foreign(self, name: str, slave: Slave) -> Component:
@@ -143,12 +149,20 @@ class _Packer:
             raise ValueError(f"SSP 1.0 cannot hold {path.name}, which is an FMI 3 FMU.")
         run = RunContext(clock.start, clock.seconds(clock.steps), seed_of(name, self.plant.seed))
         given = run_values(run) | {key: description.parameters[key] for key in description.given}
+        given |= own_constants(self.plant.slaves[name])
         given |= {f"{stream}.lag": 0.0 for stream in description.streams}
         known = fmu.settable | description.ports
         values = [(known[key], value) for key, value in given.items() if key in fmu.settable]
         implementation = "CoSimulation" if fmu.model.coSimulation else "ModelExchange"
         if chosen := entry.options.get("interface"):
             implementation = {ours: key for key, ours in INTERFACES.items()}[chosen.value]
-        connectors = [port for port in description.ports.values() if port.causality != "parameter"]
+        for link in self.links:
+            if link.source.slave == name and link.source.port.name not in fmu.outputs:
+                raise ValueError(f"SSP cannot connect {link.source}, which is a local variable.")
+        connectors = [
+            port
+            for port in description.ports.values()
+            if port.causality == "input" or port.name in fmu.outputs
+        ]
         source = self._source(path, path.stem, lambda copy: shutil.copyfile(path, copy))
         return Component(name, source, implementation, connectors, values)

@@ -14,9 +14,10 @@ from cosim.model.component import RunContext
 from cosim.model.scenario import Scenario, SlaveEntry, Transformed, merge
 from cosim.model.settings import Setting
 from cosim.model.units import Conversion
+from cosim.ssp.aliases import Aliases
 from cosim.ssp.annotation import read_annotation
 from cosim.ssp.bindings import Bound, read_bindings
-from cosim.ssp.conversions import Transfer, Unit, agree, along
+from cosim.ssp.conversions import Transfer, Unit, agree, along, chain
 from cosim.ssp.documents import Node, read_xml, validated
 from cosim.ssp.package import Package
 from cosim.ssp.structure import Connector, Element, Fmu, read_structure
@@ -38,6 +39,7 @@ def read_package(path: Path, scenario: Scenario) -> None:
     root = read_xml(package.main, package.shown(package.main))
     validated(root, "ssd", "SystemStructureDescription")
     top = read_structure(root, package)
+    document, aliases = read_annotation(root)
     bound = read_bindings(root, top, package, scenario.warnings)
     scenario.title = root.get("name")
     scenario.description = root.get("description") or top.node.get("description")
@@ -50,11 +52,11 @@ def read_package(path: Path, scenario: Scenario) -> None:
     for component in components:
         for connector in component.connectors.values():
             with problems.at(""):
-                _supply(connector, bound, scenario)
+                _supply(connector, bound, aliases, scenario)
     with problems.at(""):
         _read_experiment(root, components, scenario)
     problems.raise_any()
-    if document := read_annotation(root):
+    if document:
         merge(scenario, document, path)
         _release_run_values(scenario)
 
@@ -73,7 +75,9 @@ def _entry(component: Element) -> SlaveEntry:
     return entry
 
 
-def _supply(target: Connector, bound: dict[Connector, Bound], scenario: Scenario) -> None:
+def _supply(
+    target: Connector, bound: dict[Connector, Bound], aliases: Aliases, scenario: Scenario
+) -> None:
     """Give a component's variable its connection or its value."""
     passed = target.upstream()
     origin, valued = passed[0], [connector for connector in passed if connector in bound]
@@ -85,7 +89,8 @@ def _supply(target: Connector, bound: dict[Connector, Bound], scenario: Scenario
                 "is not supported, only one from an output to an input."
             )
         try:
-            scenario.connections[str(target)] = Setting(_link(passed, scenario), place)
+            name = aliases.get(str(target), (str(target),))[0]
+            scenario.connections[name] = Setting(_link(passed, aliases, scenario), place)
         except ValueError as error:
             raise ValueError(f"{place}: from {origin} to {target}: {error}") from None
         for connector in valued[valued[:1] == [origin] :]:
@@ -102,10 +107,17 @@ def _supply(target: Connector, bound: dict[Connector, Bound], scenario: Scenario
             )
         route = [(value.transfer, valued[0].unit), *_route(passed[passed.index(valued[0]) :])]
         try:
-            setting = Setting(_start_value(value, route, target), value.place)
+            name, start = target.name, _start_value(value, route, target)
+            if str(target) in aliases:  # Our name may be the FMU's own, with another unit.
+                alias, unit = aliases[str(target)]
+                name, convert = (
+                    alias.partition(".")[2],
+                    units.conversion(_stated_unit(target, scenario), unit),
+                )
+                start = convert(start) if isinstance(start, float) else start
         except ValueError as error:
             raise ValueError(f"{value.place}: for {target}: {error}") from None
-        scenario.slaves[target.owner.name].parameters[target.name] = setting
+        scenario.slaves[target.owner.name].parameters[name] = Setting(start, value.place)
     elif target.feed:
         scenario.notes[str(target)] = (
             f"{origin.place}: nothing gives the connector {origin} a value, "
@@ -117,34 +129,43 @@ def _route(passed: list[Connector]) -> list[tuple[Transfer, Unit | None]]:
     return [(connector.feed[1], connector.unit) for connector in passed[1:] if connector.feed]
 
 
-def _link(passed: list[Connector], scenario: Scenario) -> str | Transformed:
+def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str | Transformed:
     """Units are left to the master where they can be, so that they still fit after a swap."""
     source, target, route = passed[0], passed[-1], _route(passed)
-    total = along(source.unit, route)
-    stated = [_stated_unit(end, scenario) for end in (source, target)]
+    (name, unit), (_, target_unit) = (
+        aliases.get(str(end)) or (str(end), _stated_unit(end, scenario)) for end in (source, target)
+    )
+    total, stated = along(source.unit, route), (unit, target_unit)
+    assert target.owner.fmu
+    if total != Conversion() and target.owner.fmu.ports[target.name].kind is not float:
+        raise ValueError("only a Real can be transformed.")
+    if str(source) in aliases:
+        total = chain(units.conversion(unit, _stated_unit(source, scenario)), total)
+    if str(target) in aliases:
+        total = chain(total, units.conversion(_stated_unit(target, scenario), target_unit))
     is_suppressed = not all(transfer.converts_units for transfer, _ in route)
     try:
         usual = units.conversion(*stated)
     except units.MismatchError:
         if not is_suppressed:
             raise
-        return Transformed(str(source), *total, converts_units=False)
+        return Transformed(name, *total, converts_units=False)
     except ValueError:  # Only the package defines these units.
-        return Transformed(str(source), *total, converts_units=False)
+        return Transformed(name, *total, converts_units=False)
     if agree(total, usual):
-        return str(source)
+        return name
     if is_suppressed or None in stated:
-        return Transformed(str(source), *total, converts_units=False)
+        return Transformed(name, *total, converts_units=False)
     scale = total.scale / usual.scale
-    return Transformed(str(source), scale, total.offset - usual.offset * scale)
+    return Transformed(name, scale, total.offset - usual.offset * scale)
 
 
 def _stated_unit(end: Connector, scenario: Scenario) -> str | None:
     assert end.owner.fmu
     given = scenario.slaves[end.owner.name].units.get(end.name)
     port = end.owner.fmu.ports.get(end.name)
-    if port is None or port.kind not in (float, int, bool):
-        raise ValueError(f"only numbers and booleans can be connected, and {end} is neither.")
+    if port is None:
+        raise ValueError(f"the type of {end} is not supported.")
     return given.value if given else port.unit
 
 
@@ -154,6 +175,8 @@ def _start_value(bound: Bound, route: list[tuple[Transfer, Unit | None]], target
     if target.name not in fmu.settable:
         raise ValueError("the FMU does not let this variable be set.")
     kind = fmu.settable[target.name].kind
+    if kind not in _TYPES:
+        raise ValueError("a Binary variable cannot be given a value.")
     if bound.type not in _TYPES[kind]:
         raise ValueError(f"the value is of type {bound.type}, but must be {_TYPES[kind][0]}.")
     conversion = along(bound.unit, route)

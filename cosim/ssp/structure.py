@@ -54,6 +54,7 @@ class Fmu:
         self.path, self.model = path, archive.model
         self.settable = archive.settable()
         self.ports: dict[str, Port] = self.settable | archive.ports()
+        self.outputs = {key for key, port in archive.ports().items() if port.causality == "output"}
         self.variables: dict[str, Any] = {item.name: item for item in self.model.modelVariables}
 
     def unit(self, name: str) -> Unit | None:
@@ -173,8 +174,13 @@ def _fit(connector: Connector, node: Node, fmu: Fmu) -> None:
         raise ValueError(f"{source} has {unknown('variable', name, fmu.variables)}")
     port = fmu.ports.get(name)
     causality = fmu.variables[name].causality if name in fmu.variables else None
-    if connector.kind not in (causality, port and port.causality):
-        found = port.causality if port else causality
+    # FMI 1.0 has other causalities than SSP, so the port's counts too.
+    found = (
+        port.causality
+        if port and (port.causality != "output" or name in fmu.outputs)
+        else causality
+    )
+    if connector.kind not in (causality, found):
         raise ValueError(f"{connector} is of kind {connector.kind}, but {found} in {source}.")
     for typed in node.all("*"):
         if port and _KINDS.get(typed.tag, port.kind) is not port.kind:

@@ -39,7 +39,9 @@ class Component:
     values: list[tuple[Port, Any]]
 
 
-def system_structure(plant: Plant, components: Sequence[Component], links: Sequence[Link]) -> bytes:
+def system_structure(
+    plant: Plant, components: Sequence[Component], links: Sequence[Link], extras: str
+) -> bytes:
     scenario, clock = plant.scenario, plant.clock
     root = etree.Element(
         _qualified("ssd:SystemStructureDescription"),
@@ -63,9 +65,7 @@ def system_structure(plant: Plant, components: Sequence[Component], links: Seque
     experiment = _add(root, "ssd:DefaultExperiment", startTime="0.0", stopTime=stop)
     algorithm = _add(_annotation(experiment, "com.opensimulationplatform"), "osp:Algorithm")
     _add(algorithm, "osp:FixedStepAlgorithm", baseStepSize=repr(clock.seconds(1)))
-    _add(_annotation(root, annotation.TYPE), "cosim:Scenario").text = annotation.annotation_text(
-        plant
-    )
+    _add(_annotation(root, annotation.TYPE), "cosim:Scenario").text = extras
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
 
 

@@ -57,6 +57,25 @@ idle = { type = "integrator", parameters = { input = 0 } }
 [kpis]
 electricity_kwh = { integral = "heater.power" }
 """
+BOILER = """
+from cosim import Input, Output, PythonComponent
+class Boiler(PythonComponent):
+    entering, flow, limit = Input("K", start=293), Input("kg/h", start=0), Input("K", start=300)
+    leaving, leaving_flow, fuel = Output("K", start=293), Output("kg/h"), Output("kW")
+    def step(self, t, dt):
+        self.leaving, self.leaving_flow = self.limit, self.flow
+        self.fuel = self.flow / 3600 * 4.19 * (self.limit - self.entering)
+"""
+RENAMED = """
+[slaves.heater]
+{model}
+parameters = {{ limit = 55 }}
+[slaves.heater.ports]
+inlet = {{ temperature = "entering", mass_flow = "flow" }}
+outlet = {{ temperature = "leaving", mass_flow = "{flow}" }}
+limit = "limit"
+power = "fuel"
+"""
 needs_libcosim = pytest.mark.skipif(
     not importlib.util.find_spec("libcosimpy"), reason="libcosimpy has no wheel for this platform"
 )
@@ -137,15 +156,46 @@ def test_a_package_holds_the_fmus_of_a_scenario(extended):
     assert columns(cosim.export(scenario, "tank.ssp")) == columns(scenario)
 
 
+def test_openmodelica_fmus_keep_their_interface_and_start_values(plant):
+    home = Path(importlib.util.find_spec("gemseo_fmu").origin).parent / "problems/fmu_files/linux"
+    tables = f"""
+        [slaves]
+        "left/one" = {{ fmu = "{home}/MassSpringSubSystem1.fmu", interface = "model_exchange", parameters.m1 = 2 }}
+        "right/two" = {{ fmu = "{home}/MassSpringSubSystem2.fmu", isolate = true }}
+        [connections]
+        "left/one.x2" = "right/two.x2"
+        "right/two.x1" = "left/one.x1"
+        """
+    scenario = plant(tables, "1 s", 'step = "10 ms"')
+    expected = columns(scenario)
+    assert expected != columns(scenario, overrides={"left/one.m1": 1})
+    assert columns(cosim.export(scenario, "springs.ssp")) == expected
+    result, _ = in_fmpy(cosim.export("springs.ssp", "springs.fmu"), output_interval=0.01)
+    assert {name: result[name] for name in expected} == expected
+
+
+def test_a_package_holds_a_slave_whose_ports_are_renamed(extended, write):
+    write("plant/boiler.py", BOILER)
+    cosim.export("plant/boiler.py", "plant/boiler.fmu")
+    for model in ('fmu = "boiler.fmu"', 'python = "boiler.py"'):
+        scenario = extended(RENAMED.format(model=model, flow="leaving_flow"))
+        expected = cosim.run(scenario)
+        result = cosim.run(cosim.export(scenario, "tank.ssp", overwrite=True))
+        assert expected.kpis["electricity_kwh"] > 1
+        assert result.kpis == expected.kpis
+        assert result.frame()[expected.frame().columns].equals(expected.frame())
+        assert result.summary["warnings"] == expected.summary["warnings"]
+    assert b'endConnector="entering"' in zipfile.ZipFile("tank.ssp").read("SystemStructure.ssd")
+    with pytest.raises(cosim.InputError, match=r"as it passes on the input heater\.flow"):
+        cosim.export(extended(RENAMED.format(model=model, flow="flow")), "other.ssp")
+
+
 def test_what_a_package_cannot_hold_is_refused_by_name(extended):
-    scenario = extended(
-        '[slaves.thermostat]\nperiod = "5 min"\n[iteration]\ninputs = "thermostat.low_temperature"'
-    )
-    with pytest.raises(
-        cosim.InputError, match=r"thermostat\.period: SSP cannot hold a slave's period"
-    ) as error:
+    scenario = extended('simulation.coupling = "iterated"\nslaves.counted.period = "5 min"')
+    with pytest.raises(cosim.InputError) as error:
         cosim.export(scenario, "tank.ssp")
-    assert "iteration.inputs: SSP cannot hold the iteration of loops" in str(error.value)
+    assert "counted.period: SSP cannot hold a slave's period" in str(error.value)
+    assert "simulation.coupling: SSP cannot hold the iteration of loops" in str(error.value)
     assert not Path("tank.ssp").exists()
 
 

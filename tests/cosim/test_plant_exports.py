@@ -156,12 +156,11 @@ def test_a_package_holds_the_fmus_of_a_scenario(extended):
     assert columns(cosim.export(scenario, "tank.ssp")) == columns(scenario)
 
 
-def test_openmodelica_fmus_keep_their_interface_and_start_values(plant):
-    home = Path(importlib.util.find_spec("gemseo_fmu").origin).parent / "problems/fmu_files/linux"
+def test_openmodelica_fmus_keep_their_interface_and_start_values(plant, modelica):
     tables = f"""
         [slaves]
-        "left/one" = {{ fmu = "{home}/MassSpringSubSystem1.fmu", interface = "model_exchange", parameters.m1 = 2 }}
-        "right/two" = {{ fmu = "{home}/MassSpringSubSystem2.fmu", isolate = true }}
+        "left/one" = {{ fmu = "{modelica}/MassSpringSubSystem1.fmu", interface = "model_exchange", parameters.m1 = 2 }}
+        "right/two" = {{ fmu = "{modelica}/MassSpringSubSystem2.fmu", isolate = true }}
         [connections]
         "left/one.x2" = "right/two.x2"
         "right/two.x1" = "left/one.x1"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,13 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
         "start": clock.start.isoformat(),
         "duration_s": clock.seconds(clock.steps),
         "step_s": clock.seconds(1),
+        "coupling": plant.coupling.scheme,
+        "iterated": [str(link.target) for link in plant.coupling.iterated],
+        "fmu_options": {
+            name: {key: setting.value for key, setting in entry.options.items()}
+            for name, entry in sorted(plant.scenario.slaves.items())
+            if entry.options
+        },
         "models": {name: description.model for name, description in plant.descriptions.items()},
         "periods_s": {
             name: period / units.TICKS_PER_SECOND
@@ -42,7 +50,10 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
-    return str(value) if isinstance(value, Path) else value
+    if isinstance(value, bytes):
+        return value.hex()
+    is_infinite = isinstance(value, float) and not math.isfinite(value)  # JSON has no word for it.
+    return str(value) if isinstance(value, Path) or is_infinite else value
 
 
 def _sha256(path: Path) -> str:

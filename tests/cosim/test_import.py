@@ -273,3 +273,28 @@ def test_wrong_options_are_refused(plant, line, message):
     c_fmus.block(Path("block.fmu"))
     with pytest.raises(cosim.InputError, match=message):
         cosim.run(plant(f'[slaves.a]\nfmu = "block.fmu"\n{line}'))
+
+
+def test_a_binary_constant_and_the_options_reach_the_summary(plant):
+    c_fmus.relay(Path("relay.fmu"))
+    scenario = plant(
+        '[slaves.a]\nfmu = "relay.fmu"\ntolerance = 1e-5\nparameters.Binary_in = "c0ffee"'
+    )
+    cosim.run(scenario, out="out")
+    kept = cosim.Result.open("out")
+    assert (
+        kept.summary["provenance"]["parameters"]["a"]["Binary_in"]
+        == kept.frame()["a.Binary_out"][0]
+        == "c0ffee"
+    )
+    assert kept.summary["provenance"]["fmu_options"] == {"a": {"tolerance": 1e-5}}
+
+
+def test_what_a_package_cannot_hold_is_refused(plant):
+    c_fmus.relay(Path("relay.fmu"))
+    c_fmus.block(Path("block.fmu"))
+    with pytest.raises(cosim.InputError, match="FMI 3"):
+        cosim.export(plant('[slaves.a]\nfmu = "relay.fmu"'), "a.ssp")
+    local = '[slaves]\na = { fmu = "block.fmu", ports.time = "clock" }\nb.fmu = "block.fmu"\n[connections]\nb.u = "a.time"'
+    with pytest.raises(cosim.InputError, match="local variable"):
+        cosim.export(plant(local), "a.ssp")

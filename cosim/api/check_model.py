@@ -90,7 +90,7 @@ def _draw(port: Port, start: float, random: np.random.Generator) -> float:
     low, high = sorted((0.5 * start, 1.5 * start)) if start else (0.0, 1.0)
     for unit, (least, most) in _TYPICAL.items():
         with suppress(ValueError):
-            if port.unit is not None and (port.unit, unit) != (units.DIFFERENCE, "degC"):
+            if port.unit is not None and not units.is_difference(port.unit):
                 convert = units.conversion(unit, port.unit)
                 low, high = convert(least), convert(most)
     value = low if random.random() < 0.25 else random.uniform(low, high)
@@ -131,7 +131,7 @@ def check_model(
 def _unit_faults(trial: _Trial) -> Iterator[str]:
     ports = [*trial.slave.description.having("input"), *trial.outputs]
     if bare := [port.name for port in ports if port.unit is None]:
-        yield f"Units: none is stated for {', '.join(bare)}. State them under `units`."
+        yield f"Units: none is stated for {', '.join(bare)}. A scenario has to state them."
     for port in ports:
         try:
             units.in_base_units(port.unit or "1")

@@ -66,7 +66,7 @@ def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
     ):
         warnings.append("The runs cover different times, so their totals are not comparable.")
     for name, item in summaries.items():
-        warnings += [f"{name}: {text}" for text in item["notes"] + item["warnings"]]
+        warnings += [f"{name}: {text}" for text in item["warnings"]]
     labels = {
         kpi: named for item in summaries.values() for kpi, named in item["kpi_labels"].items()
     }
@@ -86,6 +86,7 @@ def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
         "kpis": {name: last[name] - value for name, value in first.items() if name in last},
         "kpi_labels": labels,
         "runs": {name: item["kpis"] for name, item in summaries.items()},
+        "notes": [f"{name}: {text}" for name, item in summaries.items() for text in item["notes"]],
         "warnings": warnings,
         "differences": {key: row for key, row in columns.items() if row.count(row[0]) < len(row)},
         "energy_by_period": _energies(summaries),

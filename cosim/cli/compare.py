@@ -34,6 +34,6 @@ def command(
     base, *names = summary["runs"]
     headings = ["KPI", base, *(heading for name in names for heading in (name, "change"))]
     terminal.print_table(headings, rows, numeric=range(1, len(headings)))
-    terminal.print_remarks((), summary["warnings"])
+    terminal.print_remarks(summary["notes"], summary["warnings"])
     if out is not None:
         print(f"\nReport: {out / REPORT}")

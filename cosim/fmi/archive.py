@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 import fmpy
+from lxml import etree
 
 from cosim.errors import unknown
 from cosim.fmi.variables import Variables
@@ -38,6 +39,21 @@ class Archive:
         except Exception as error:  # FMPy raises bare exceptions.
             raise ValueError(f"{path} has no readable modelDescription.xml: {error}") from None
         self.version = int(self.model.fmiVersion[0])
+        self._read_skipped_attributes()
+
+    def _read_skipped_attributes(self) -> None:
+        """FMPy drops a variable's relativeQuantity, and the bounds of unsigned integers."""
+        parser = etree.XMLParser(resolve_entities=False, no_network=True)
+        root = etree.fromstring(self.read("modelDescription.xml"), parser)
+        elements = {node.get("name"): node for node in root.iterfind("ModelVariables/*")}
+        for variable in self.model.modelVariables:
+            node = elements[variable.name]
+            typed = node if self.version == 3 else node.find(variable.type)
+            if relative := typed.get("relativeQuantity"):
+                variable.relativeQuantity = relative in ("true", "1")
+            elif not variable.relativeQuantity:
+                variable.relativeQuantity = None  # Its declared type decides.
+            variable.min, variable.max = typed.get("min"), typed.get("max")
 
     def interface(self, wanted: object = None) -> str:
         """The interface to run: the wanted one, or else co-simulation if the FMU has it."""

@@ -75,7 +75,7 @@ def _variable(port: Port, reference: int, start: Any) -> Element:
     typed = SubElement(variable, TAGS[port.kind])
     if port.kind is float and port.unit:
         typed.set("unit", fmi_unit(port.unit))
-        if port.unit == units.DIFFERENCE:
+        if units.is_difference(port.unit):
             typed.set("relativeQuantity", "true")
     for name, bound in zip(("min", "max"), port.bounds, strict=True):
         if math.isfinite(bound) and port.kind is not bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -95,23 +96,16 @@ class Variables:
         if _KINDS[variable.type] is not float:
             return "1"
         unit = _declared(variable, "unit") or None
-        if unit == "K" and _declared(variable, "relativeQuantity") in (True, "true"):
-            return units.DIFFERENCE
         base = next(
             (item.baseUnit for item in self._model.unitDefinitions if item.name == unit), None
         )
-        symbols = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
-        powers = {
-            symbol: getattr(base, symbol) for symbol in symbols if base and getattr(base, symbol)
-        }
-        if (
-            unit
-            and base
-            and powers
-            and (base.factor, base.offset) == (1, 0)
-            and not _means(unit, powers)
-        ):
-            return ".".join(symbol + str(power) * (power != 1) for symbol, power in powers.items())
+        if unit and base:
+            symbols = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+            powers = {symbol: getattr(base, symbol) for symbol in symbols if getattr(base, symbol)}
+            unit = units.define(unit, powers, units.Conversion(base.factor, base.offset))
+        with suppress(ValueError):  # An unknown unit is refused where it is first converted.
+            if unit and _declared(variable, "relativeQuantity"):
+                return units.difference(unit)
         return unit
 
     def calls(self, names: Iterable[str]) -> tuple[list[Call], list[str]]:
@@ -132,13 +126,6 @@ class Variables:
         return calls, order
 
 
-def _means(unit: str, powers: dict[str, int]) -> bool:
-    try:
-        return units.in_base_units(unit)[0] == powers
-    except ValueError:
-        return False
-
-
 def _length(dimension: Any, sizes: Mapping[str, int]) -> int:
     if dimension.variable is None:
         return int(dimension.start)
@@ -156,6 +143,12 @@ def _bounds(variable: Any) -> tuple[float, float]:
     if integer := re.fullmatch(r"(U?)Int(\d+|eger)", variable.type):
         bits = 32 if integer[2] == "eger" else int(integer[2])
         low, high = (0, 2**bits - 1) if integer[1] else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    if items := [
+        int(item.value)
+        for item in getattr(variable.declaredType, "items", ())
+        if item.value is not None
+    ]:
+        low, high = min(items), max(items)
     stated = _declared(variable, "min"), _declared(variable, "max")
     return float(low if stated[0] is None else stated[0]), float(
         high if stated[1] is None else stated[1]

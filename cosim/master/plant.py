@@ -118,6 +118,11 @@ class Plant:
         warnings = list(
             leak_warnings(self.circuits, self.order, intervals, self.coupling.is_jacobi)
         )
+        if self.coupling.scheme == "iterated" and not self.coupling.iterated:
+            warnings.append(
+                "Nothing is iterated, as the models declare no algebraic loop. To iterate another "
+                "loop, name its lagged inputs under [iteration]."
+            )
         for link in self.links:
             for end, other in ((link.source, link.target), (link.target, link.source)):
                 is_fmu = self.scenario.slaves[end.slave].kind == "fmu"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from cosim.errors import Problems
 from cosim.master.schedule import Schedule
+from cosim.model.slave import Memory
 
 _MOST_SWEEPS = 20
 LOADING = "Compiling or loading models"
@@ -22,30 +24,36 @@ def start_up(schedule: Schedule, progress: Callable[[str, float], None]) -> None
             slave.initialise(values[schedule.blocks[name]])
     problems.raise_any()
 
-    def sweep(is_last: bool, along_lagged: bool = True) -> None:
+    held = set(plant.order.lagged).union(plant.coupling.iterated)
+    lagged = list(held)
+
+    def sweep(is_last: bool = False) -> Memory:
+        """Return what the lagged links now carry."""
         for name in plant.order.slaves:
             for link in schedule.links_into[name]:
                 value = link.conversion(values[schedule.index(link.source)])
                 low, high = link.target.port.bounds
                 # An output that its model first sets in a step starts at 0, which may not fit.
-                if low <= value <= high and (along_lagged or link not in plant.order.lagged):
+                if link not in held and low <= value <= high:
                     values[schedule.index(link.target)] = value
             with problems.at(plant.scenario.slaves[name].place):
                 schedule.slaves[name].settle(is_last)
             problems.raise_any()
+        return values[[schedule.index(link.source) for link in lagged]]
 
-    sweep(False, along_lagged=False)  # No FMU's output is known before it is first read.
-    first, change = values.copy(), np.inf
+    carried, first = sweep(), values.copy()  # No FMU's output is known before it is first read.
+    held.clear()
+    changes = []
     for _ in range(_MOST_SWEEPS):
-        before = values.copy()
-        sweep(False)
-        finite = np.isfinite(before)
-        previous, change = change, np.abs(values[finite] - before[finite]).max(initial=0)
-        if change <= 1e-12:
+        before, carried = carried, sweep()
+        with np.errstate(invalid="ignore"):
+            changes.append(np.abs(carried - before))
+        if (changes[-1] <= 1e-12).all():
             break
-    else:
-        if not change < previous:  # An algebraic loop that diverges is left at its start values.
-            values[:] = first
-            sweep(True, along_lagged=False)
-            return
-    sweep(True)
+    else:  # A loop that is not closing in is left at its start values.
+        closing = changes[-1] <= np.maximum(0.9 * np.max(changes[:5], axis=0), 1e-12)
+        held.update(compress(lagged, ~closing))
+        values[:] = first
+        for _ in range(_MOST_SWEEPS):
+            sweep()
+    sweep(is_last=True)

@@ -128,6 +128,12 @@ class MappedSlave(Slave):
         inputs = {name: port for name, port in self._ports.items() if port.causality == "input"}
         values = read_constants(inputs, constants, [], problems, "")
         for name, value in values.items():
+            if (own := self.aliases[name][0]) in inner.given:
+                setting = constants.get(name) or next(iter(constants.values()))
+                problems.add(
+                    setting.place,
+                    f"{own} is the same input, and has a constant too. Use only {name}.",
+                )
             self._start[ports[name].offset] = float(value)
         given = frozenset(renamed.get(name, name) for name in inner.given).union(values)
         return Description(inner.model, ports, inner.parameters | values, given, inner.notes)
@@ -178,7 +184,9 @@ class MappedSlave(Slave):
 
 def _usual(unit: str | None) -> str | None:
     """The unit in which our own models would give this quantity."""
-    if unit not in (None, units.DIFFERENCE):
+    if units.is_difference(unit):
+        return units.DIFFERENCE
+    if unit is not None:
         for usual in _USUAL_UNITS:
             with suppress(ValueError):
                 units.conversion(unit, usual)

@@ -63,6 +63,8 @@ def scalar(value: object, kind: type, unit: str | None, bounds: Bounds) -> Any:
     number = units.number(int(value) if isinstance(value, bool) and unit == "1" else value, unit)
     if kind is int and not number.is_integer():
         raise ValueError(f"expected a whole number, not {value!r}.")
+    if kind is int and isinstance(value, int) and abs(value) > 2**53:
+        raise ValueError(f"the integer {value} is beyond 2^53, and would lose digits.")
     low, high = bounds = limits(bounds, unit)
     if not low <= number <= high:
         suffix = "" if unit in (None, "1") else f" {unit}"

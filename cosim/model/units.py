@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -50,6 +51,44 @@ class MismatchError(ValueError):
     """Two units measure different things."""
 
 
+_defined: dict[str, tuple[dict[str, int], Conversion]] = {}
+
+
+def define(name: str, exponents: dict[str, int], to_base: Conversion) -> str:
+    """Our name for a unit that another tool's file defines. Its `ton` may not be Pint's."""
+    # Some tools leave the factor and the offset out, even for degC and bar, or everything.
+    is_bare = to_base == Conversion()
+    if is_bare and not exponents:
+        return name
+    with suppress(ValueError):
+        known, usual = in_base_units(name)
+        agrees = all(math.isclose(*pair, rel_tol=1e-5) for pair in zip(usual, to_base, strict=True))
+        if known == exponents and (agrees or is_bare):
+            return name
+    base = ".".join(symbol + str(power) * (power != 1) for symbol, power in exponents.items())
+    if is_bare:
+        return base
+    offset = f" from {to_base.offset:.12g}" * bool(to_base.offset)
+    text = f"{name} ({f'{to_base.scale:.12g} {base}'.strip()}{offset})"
+    _defined[text] = exponents, to_base
+    return text
+
+
+def difference(unit: str) -> str:
+    """The unit of a difference between two values in this unit."""
+    exponents, to_base = in_base_units(unit)
+    if exponents != {"K": 1}:
+        return unit
+    if to_base.scale == 1:
+        return DIFFERENCE
+    _defined[f"delta {unit}"] = exponents, Conversion(to_base.scale)
+    return f"delta {unit}"
+
+
+def is_difference(unit: str | None) -> bool:
+    return unit is not None and unit.startswith("delta")
+
+
 @cache
 def _registry() -> Any:
     import pint
@@ -81,6 +120,8 @@ def _parse(unit: str) -> Any:
 @cache
 def in_base_units(unit: str) -> tuple[dict[str, int], Conversion]:
     """A unit's SI exponents, and the conversion to them. An angle counts as a dimension."""
+    if unit in _defined:
+        return _defined[unit]
     quantity = _registry().Quantity
     zero, one = (quantity(value, _parse(unit)).to_base_units() for value in (0.0, 1.0))
     exponents = {_BASE_UNITS.get(name, name): int(power) for name, power in one.unit_items()}
@@ -98,7 +139,9 @@ def conversion(source: str | None, target: str | None) -> Conversion:
         return Conversion()
     source_exponents, old = in_base_units(source)
     target_exponents, new = in_base_units(target)
-    mixes_difference = DIFFERENCE in (source, target) and (old.offset or new.offset)
+    mixes_difference = (is_difference(source) or is_difference(target)) and (
+        old.offset or new.offset
+    )
     if source_exponents != target_exponents or mixes_difference:
         raise MismatchError(f"{label(source)} does not convert to {label(target)}.")
     return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
@@ -106,6 +149,11 @@ def conversion(source: str | None, target: str | None) -> Conversion:
 
 def times_seconds(unit: str) -> str:
     """The unit of an integral over time."""
+    if unit in _defined:
+        exponents, to_base = _defined[unit]
+        powers = exponents | {"s": exponents.get("s", 0) + 1}
+        _defined[f"{unit}.s"] = {key: power for key, power in powers.items() if power}, to_base
+        return f"{unit}.s"
     return "s" if unit == "1" else f"({unit}).s" if "/" in unit else f"{unit}.s"
 
 

@@ -40,7 +40,7 @@ class Unit:
                 f'{names[0]} cannot be converted to {names[1]}, as "{undefined}" has no definition.'
             )
         old, new = self.to_base, target.to_base
-        is_difference = units.DIFFERENCE in (self.name, target.name)
+        is_difference = units.is_difference(self.name) or units.is_difference(target.name)
         if self.exponents != target.exponents or (is_difference and (old.offset or new.offset)):
             raise ValueError(f"{names[0]} does not convert to {names[1]}.")
         if self.name == target.name and not agree(old, new, _ROUNDING):
@@ -62,7 +62,11 @@ class Unit:
         for text in (self.name, base or "1", "degC"):
             if (known := Unit.named(text)).exponents is not None and self.equals(known):
                 return text
-        return None
+        return (
+            None
+            if self.exponents is None
+            else units.define(self.name, self.exponents, self.to_base)
+        )
 
 
 class Units:

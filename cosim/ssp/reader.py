@@ -117,6 +117,10 @@ def _supply(
                 start = convert(start) if isinstance(start, float) else start
         except ValueError as error:
             raise ValueError(f"{value.place}: for {target}: {error}") from None
+        if value.unit and value.transfer.converts_units and not any(unit for _, unit in route):
+            scenario.warnings.append(
+                f"{value.place}: {target} states no unit, and is taken to be in {value.unit.name}."
+            )
         scenario.slaves[target.owner.name].parameters[name] = Setting(start, value.place)
     elif target.feed:
         scenario.notes[str(target)] = (

@@ -10,8 +10,7 @@ from typing import Any
 
 from cosim.errors import InputError, Problems, unknown
 from cosim.model.ports import Port
-from cosim.model.units import Conversion
-from cosim.ssp.conversions import BASE_UNITS, Transfer, Unit, Units
+from cosim.ssp.conversions import Transfer, Unit, Units
 from cosim.ssp.documents import Node
 from cosim.ssp.package import Package
 
@@ -61,12 +60,7 @@ class Fmu:
         port = self.ports.get(name)
         if port is None or port.unit is None or port.kind is not float:
             return None
-        unit = Unit.named(port.unit)
-        for defined in self.model.unitDefinitions if unit.exponents is None else ():
-            if defined.name == port.unit and (base := defined.baseUnit):
-                powers = {key: getattr(base, key) for key in BASE_UNITS if getattr(base, key)}
-                return Unit(port.unit, powers, Conversion(base.factor, base.offset))
-        return unit
+        return Unit.named(port.unit)
 
 
 @dataclass(eq=False)

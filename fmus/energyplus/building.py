@@ -149,6 +149,8 @@ class EnergyPlus(PythonComponent):
             raise ValueError(
                 f"the step is {period:g} s, but time_step is {self.time_step:g} s. Make them equal."
             )
+        if abs(math.remainder(self._run.duration or 0, period)) > 1e-6:
+            raise ValueError(f"the duration is not a whole number of time steps of {period:g} s.")
 
     def step(self, t: float, dt: float) -> None:
         assert self._process

@@ -55,7 +55,7 @@ class Request:
             cause = f'its unit "{stated}" is not known here' if stated else "it states no unit"
             raise ValueError(
                 f"EnergyPlus has this {self.kind}, but {cause}. "
-                f'Add the unit, as in "{", ".join(self.fields)} [degC]", or [1] for a plain number.'
+                "End the entry with its unit, such as [degC], or [1] for a plain number."
             )
         if self.given_unit not in (None, unit):
             raise ValueError(

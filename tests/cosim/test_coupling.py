@@ -129,7 +129,7 @@ def test_a_member_that_cannot_roll_back_is_named(plant, write):
 def test_a_loop_through_a_state_is_iterated_only_by_name(plant, write):
     affine(write)
     text = LOOP.format(a='python = "affine.py"').replace('b.u = "a.y"', 'b.u = "a.total"')
-    assert cosim.check(plant(text, simulation=ITERATED)).iterated == {}
+    assert "Nothing is iterated" in cosim.check(plant(text, simulation=ITERATED)).warnings[0]
     implicit = cosim.run(plant(text + '[iteration]\ninputs = "b.u"', simulation=ITERATED)).frame()
     assert implicit["a.total"][0] == approx(360 / 121)  # Backward Euler of x' = 6 - 2·x.
 

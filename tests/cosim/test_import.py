@@ -298,3 +298,94 @@ def test_what_a_package_cannot_hold_is_refused(plant):
     local = '[slaves]\na = { fmu = "block.fmu", ports.time = "clock" }\nb.fmu = "block.fmu"\n[connections]\nb.u = "a.time"'
     with pytest.raises(cosim.InputError, match="local variable"):
         cosim.export(plant(local), "a.ssp")
+
+
+def with_unit(attributes, definition=""):
+    """The block's output y, with a unit."""
+
+    def change(files):
+        xml = files["modelDescription.xml"].decode().replace("<Real/>", f"<Real {attributes}/>", 1)
+        definitions = f"<UnitDefinitions>{definition}</UnitDefinitions>" * bool(definition)
+        return files | {
+            "modelDescription.xml": xml.replace(
+                "<ModelVariables>", definitions + "<ModelVariables>"
+            )
+        }
+
+    rewritten(change)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "definition", "unit", "expected"),
+    [
+        ('unit="K" relativeQuantity="true"', "", "deltaK", 9),
+        ('unit="degC" relativeQuantity="true"', "", "K", 9),
+        ('unit="degF" relativeQuantity="true"', "", "K", 5),
+        ('unit="ton"', '<Unit name="ton"><BaseUnit kg="1" factor="1000"/></Unit>', "kg", 9000),
+        (
+            'unit="cfm"',
+            '<Unit name="cfm"><BaseUnit m="3" s="-1" factor="0.000472"/></Unit>',
+            "L/s",
+            4.248,
+        ),
+        ('unit="degC"', '<Unit name="degC"><BaseUnit K="1"/></Unit>', "K", 282.15),
+        ('unit="Ohm"', '<Unit name="Ohm"><BaseUnit kg="1" m="2" s="-3" A="-2"/></Unit>', "ohm", 9),
+    ],
+)
+def test_a_unit_means_what_the_fmu_says(plant, attributes, definition, unit, expected):
+    with_unit(attributes, definition)
+    scenario = plant(
+        f"""
+        [slaves]
+        a = {{ fmu = "bad.fmu", parameters.bias = 9 }}
+        b = {{ type = "sum", parameters = {{ inputs = 1, unit = "{unit}" }} }}
+        [connections]
+        b.input = "a.y"
+        [kpis]
+        total = {{ integral = "a.y", unit = "({unit}).s" }}
+        """.replace("total =", "#" if definition.count("degC") else "total =")
+    )
+    result = cosim.run(scenario)
+    assert result.frame()["b.output"][0] == approx(expected)
+    assert result.kpis.get("total", 3600 * expected) == approx(3600 * expected)
+
+
+def test_an_exported_difference_stays_one(plant):
+    cosim.export("differential_controller", "a.fmu")
+    with pytest.raises(cosim.InputError, match="a difference"):
+        cosim.run(plant('[slaves.a]\nfmu = "a.fmu"\nparameters.upper_dead_band = "5 degC"'))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [("length", 9, "at most 8"), ("Int64_in", 2**53 + 1, "lose digits")],
+)
+def test_integers_keep_their_bounds_and_digits(plant, name, value, message):
+    c_fmus.relay(Path("relay.fmu"))
+    with pytest.raises(cosim.InputError, match=message):
+        cosim.run(plant('[slaves.a]\nfmu = "relay.fmu"'), overrides={f"a.{name}": value})
+
+
+def test_a_diverging_loop_leaves_the_start_of_another_alone(plant):
+    c_fmus.block(Path("block.fmu"))
+    scenario = plant(
+        """
+        [slaves]
+        calm = { fmu = "block.fmu", parameters = { gain = 0.25, bias = 1 } }
+        wild = { fmu = "block.fmu", parameters = { gain = -3, bias = 1 } }
+        [connections]
+        calm.u = "calm.y"
+        wild.u = "wild.y"
+        """
+    )
+    with cosim.Simulation(scenario) as simulation:
+        assert (simulation["calm.y"], simulation["wild.y"]) == approx((4 / 3, 1))
+
+
+def test_a_packages_unit_for_a_variable_without_one_gets_a_warning(plant):
+    c_fmus.block(Path("block.fmu"))
+    package = cosim.export(plant('[slaves.a]\nfmu = "block.fmu"\nparameters.bias = 5'), "a.ssp")
+    zipfile.ZipFile(package).extractall("unpacked")
+    path = Path("unpacked/SystemStructure.ssd")
+    path.write_text(path.read_text().replace('value="5.0"', 'value="5.0" unit="kW"'))
+    assert "a.bias states no unit, and is taken to be in kW" in cosim.check(path).warnings[0]

@@ -37,7 +37,7 @@ def test_a_fault_is_named_and_the_results_are_kept(plant, fault, cause):
     assert list(cosim.Result.open("out").frame()["bad.total"]) == list(range(60, 601, 60))
 
 
-@pytest.mark.parametrize("signal", [2, 9])
+@pytest.mark.parametrize("signal", [2, 15, 9])
 def test_nothing_outlives_a_master_that_is_stopped_during_a_hang(plant, tidy, signal):
     program = Path(sys.executable).with_name("cosim")
     with subprocess.Popen([program, "run", faulty(plant, 4, 600), "--out", "out"]) as master:
@@ -46,7 +46,8 @@ def test_nothing_outlives_a_master_that_is_stopped_during_a_hang(plant, tidy, si
             time.sleep(0.1)
         assert "'sleep'" in str(tidy())
         master.send_signal(signal)
-    assert master.returncode == {2: 1, 9: -9}[signal]
+    assert master.returncode == (-9 if signal == 9 else 1)
+    assert signal == 9 or len(cosim.Result.open("out").frame()) == 10
 
 
 def test_an_fmu_with_one_instance_a_process_is_isolated_by_itself(plant):

@@ -139,6 +139,15 @@ def test_a_wrong_mapping_is_refused(plant, lines, message):
         cosim.run(plant(f'[slaves.a]\nfmu = "block.fmu"\n{lines}'))
 
 
+def test_an_input_takes_no_constant_under_both_its_names(plant):
+    c_fmus.block(Path("block.fmu"))
+    with pytest.raises(cosim.InputError, match="u is the same input"):
+        cosim.run(
+            plant('[slaves.a]\nfmu = "block.fmu"\nports.x = "u"\nparameters.x = 1'),
+            overrides={"a.u": 2},
+        )
+
+
 def test_a_stated_unit_may_not_contradict_the_fmu(plant):
     cosim.export("pump", "pump.fmu")
     with pytest.raises(cosim.InputError, match="gives power in W, not kW"):

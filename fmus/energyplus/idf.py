@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from cosim.model.text import read_text
 from fmus.energyplus.period import Period
 from fmus.energyplus.ports import Request
 
@@ -21,11 +22,7 @@ _DEFAULT_STEPS_PER_HOUR = 6
 class Idf:
     def __init__(self, path: Path, extra_objects: str) -> None:
         self.path = path
-        content = path.read_bytes()
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
+        text = read_text(path)
         self._pieces = _split(text, str(path)) + _split(extra_objects, "extra_objects")
         self._objects = [[field.strip() for field in piece.split(",")] for piece in self._pieces]
         if self._find("externalinterface.*"):

@@ -363,3 +363,9 @@ print(result["temperature"].tolist())"""
         rig["temperature"],
         *(rig.step(600, heat=400)["temperature"] for _ in range(6)),
     ]
+
+
+@pytest.mark.parametrize(("ending", "encoding"), [("\r", "utf-8"), ("\r\n", "utf-16")])
+def test_an_idf_reads_the_same_however_it_was_saved(tmp_path, ending, encoding):
+    (tmp_path / "a.idf").write_bytes(ROOM.read_text().replace("\n", ending).encode(encoding))
+    assert Idf(tmp_path / "a.idf", "").text() == Idf(ROOM, "").text()

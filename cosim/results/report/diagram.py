@@ -25,7 +25,7 @@ class Node:
     def lines(self) -> list[str]:
         return textwrap.wrap(
             self.title.replace("_", " "),
-            22 if self.style == "group" else 13,
+            19 if self.style == "group" else 13,
             max_lines=2,
             placeholder="…",
         )
@@ -71,7 +71,7 @@ def diagrams(plant: Plant) -> list[Diagram]:
 
 
 def _overview(plant: Plant, group_of: dict[str, str]) -> Diagram:
-    diagram = Diagram("Overview", (168, 84), (56, 14))
+    diagram = Diagram("Overview", (190, 84), (56, 14))
     between = [
         link for link in plant.links if group_of[link.source.slave] != group_of[link.target.slave]
     ]

@@ -12,7 +12,8 @@ def folder() -> Path:
     found = importlib.util.find_spec("pyenergyplus")
     if found is None or found.origin is None:
         raise ValueError(
-            "EnergyPlus is not installed. Run: pip install 'thermal-cosim[energyplus]'"
+            "EnergyPlus is not installed. In a checkout, run tools/prepare energyplus; "
+            "elsewhere, pip install 'thermal-cosim[energyplus]'"
         )
     return Path(found.origin).parent
 

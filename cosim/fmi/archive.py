@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import zipfile
-import zlib
 from functools import cached_property
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import fmpy
@@ -14,9 +13,9 @@ from lxml import etree
 from cosim.errors import unknown
 from cosim.fmi.variables import Variables
 from cosim.model.ports import Port
+from cosim.model.zips import ZIP_FAULTS, escapes
 
 CO_SIMULATION, MODEL_EXCHANGE = "co_simulation", "model_exchange"
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 class Archive:
@@ -25,12 +24,12 @@ class Archive:
         try:
             with zipfile.ZipFile(path) as archive:
                 self.names = [name.replace("\\", "/") for name in archive.namelist()]
-        except _UNREADABLE:
+        except ZIP_FAULTS:
             raise ValueError(
                 f"{path} is not an FMU: it is not a zip archive, or a broken one."
             ) from None
         for name in self.names:
-            if ".." in PurePosixPath(name).parts or PureWindowsPath(name).anchor:
+            if escapes(name):
                 raise ValueError(f'{path} holds the path "{name}", which escapes the archive.')
         if "modelDescription.xml" not in self.names:
             raise ValueError(f"{path} is not an FMU: it has no modelDescription.xml at its top.")
@@ -113,7 +112,7 @@ class Archive:
         try:
             with zipfile.ZipFile(self.path) as archive:
                 return archive.read(archive.namelist()[self.names.index(name)])
-        except _UNREADABLE as error:
+        except ZIP_FAULTS as error:
             raise ValueError(f"{self.path} is a broken zip archive: {error}.") from None
 
     def unpack(self, folder: Path) -> None:
@@ -124,5 +123,5 @@ class Archive:
                     path = Path(archive.extract(member, folder))
                     if member.external_attr >> 16 & 0o100:  # An FMU may bring programs to run.
                         path.chmod(0o755)
-        except _UNREADABLE as error:
+        except ZIP_FAULTS as error:
             raise ValueError(f"{self.path} is a broken zip archive: {error}.") from None

@@ -10,13 +10,15 @@ import numpy as np
 
 from cosim.fmi.session import Calls, Session
 from cosim.kernel.compiler import compile_function
-from cosim.kernel.pointers import Member, call_c, side_table
+from cosim.kernel.pointers import call_c, members_of, side_table
 from cosim.model.slave import Memory, NativeStep
 
 REALS, INTEGERS, BYTES = range(3)
 # The columns of a call. Its values' offsets are rows FIRST to FIRST + SIZE of `offsets`.
 FUNCTION, REFERENCES, COUNT, BUFFER, SIZE, FIRST, FORM, IS_BOOLEAN = range(8)
-_SCALARS = ("instance", "do_step", "flag", "answers_address")
+_SCALARS = dict.fromkeys(("instance", "do_step", "flag", "answers_address"), "int64") | {
+    "stop_time": "float64"
+}
 _ARRAYS = {
     "values": ("float64", 1),
     "setters": ("int64", 2),
@@ -27,11 +29,7 @@ _ARRAYS = {
     "bytes": ("uint8", 1),
     "answers": ("uint8", 1),
 }
-_MEMBERS = (
-    *(Member(name, "int64", 0, index) for index, name in enumerate(_SCALARS)),
-    Member("stop_time", "float64", 0, len(_SCALARS)),
-    *(Member(name, *form, row) for row, (name, form) in enumerate(_ARRAYS.items())),
-)
+_MEMBERS = members_of(_SCALARS, _ARRAYS)
 
 
 class NativeCallError(Exception):

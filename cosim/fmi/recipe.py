@@ -39,6 +39,14 @@ def run_values(run: RunContext) -> dict[str, Any]:
     }
 
 
+def read_stored(path: Path, version: int) -> dict[str, Any]:
+    """The fields of a recipe, of a model or of a plant."""
+    stored: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    if stored.pop("format") != version:
+        raise ValueError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
+    return stored
+
+
 @dataclass
 class Recipe:
     identifier: str
@@ -103,10 +111,7 @@ class Recipe:
 
     @classmethod
     def read(cls, folder: Path) -> Recipe:
-        stored = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
-        if stored.pop("format") != FORMAT:
-            raise ValueError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
-        return cls(**stored)
+        return cls(**read_stored(folder / FILE_NAME, FORMAT))
 
     def build(self, folder: Path, values: Mapping[str, Any]) -> Instance:
         """The model, with these values of its parameters and inputs."""

@@ -11,7 +11,7 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,14 +43,16 @@ class ExportedFmu(Fmi2Slave):
         self._given: dict[str, Any] = {}
         """The parameters and inputs that the host set before the start."""
         self._fault = ""
+        self._running = False
 
     def _reconfigure(self, given: dict[str, Any]) -> None:
         if given != self._given:
             self.terminate()
             self._given, self._fault = given, ""
 
-    def _identify(self, identifier: str) -> None:
-        self.modelName = identifier
+    def _identify(self, identifier: str, names: Iterable[str]) -> None:
+        """`names` are the variables, in the order of the value references."""
+        self.modelName, self._names = identifier, list(names)
         finalise_at_exit(self._folder.parent, identifier)
 
     def _fail(self, error: BaseException) -> None:
@@ -63,6 +65,12 @@ class ExportedFmu(Fmi2Slave):
     def _report(self, message: str, status: Fmi2Status = Fmi2Status.warning) -> None:
         # The host's logger takes the message as a printf format.
         self.log(message.replace("%", " percent"), status)
+
+    def _name(self, reference: int) -> str | None:
+        if reference < len(self._names):
+            return self._names[reference]
+        self._fail(ValueError(f"there is no value reference {reference}."))
+        return None
 
     def get_integer(self, references: Sequence[int]) -> list[int]:
         return [int(value) if math.isfinite(value) else 0 for value in self.get_real(references)]
@@ -82,11 +90,9 @@ class ModelFmu(ExportedFmu):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._recipe = Recipe.read(self._folder)
-        self._identify(self._recipe.identifier)
-        self._names = list(self._recipe.variables)
+        self._identify(self._recipe.identifier, self._recipe.variables)
         self._slave: Slave | None = None
         self._early_inputs: dict[int, float] | None = None
-        self._running = False
 
     def _build(self) -> bool:
         """Set the model up with the values given so far, unless that is done."""
@@ -152,10 +158,8 @@ class ModelFmu(ExportedFmu):
         return [self._get(reference) for reference in references]
 
     def _get(self, reference: int) -> float:
-        if reference >= len(self._names):
-            self._fail(ValueError(f"there is no value reference {reference}."))
+        if (name := self._name(reference)) is None:
             return math.nan
-        name = self._names[reference]
         if not self._running and reference in (self._early_inputs or {}):
             return float((self._early_inputs or {})[reference])
         if name in self._recipe.settable and not (
@@ -169,17 +173,17 @@ class ModelFmu(ExportedFmu):
 
     def set_real(self, references: Sequence[int], values: Sequence[Any]) -> None:
         for reference, value in zip(references, values, strict=True):
-            if reference >= len(self._names):
-                self._fail(ValueError(f"there is no value reference {reference}."))
-            elif self._running and (offset := self._offsets[reference]) in self._inputs:
+            if (name := self._name(reference)) is None:
+                continue
+            if self._running and (offset := self._offsets[reference]) in self._inputs:
                 self._cells[offset] = float(value)  # type: ignore[call-overload]
-            elif self._running or self._names[reference] not in self._recipe.settable:
-                self._fail(ValueError(f"{self._names[reference]} cannot be set now."))
-            elif self._early_inputs is not None and self._names[reference] in self._recipe.inputs:
+            elif self._running or name not in self._recipe.settable:
+                self._fail(ValueError(f"{name} cannot be set now."))
+            elif self._early_inputs is not None and name in self._recipe.inputs:
                 # `initialise` sees constants, but no value from a link, as in the compiled engine.
                 self._early_inputs[reference] = value
             else:
-                self._reconfigure(self._given | {self._names[reference]: value})
+                self._reconfigure(self._given | {name: value})
 
     set_integer = set_boolean = set_real
 

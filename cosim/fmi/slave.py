@@ -80,13 +80,14 @@ class FmuSlave(Slave):
         self.archive.unpack(home / "fmu")
         setup = self._setup(home / "fmu")
         kind = Session if self.options.interface == CO_SIMULATION else ModelExchangeSession
-        self._session: Any = kind(setup)
         if self._is_energyplus:
             kind = energyplus.EnergyPlusSession
         if self.is_isolated:
-            self._session = IsolatedSession(
+            self._session: Any = IsolatedSession(
                 kind, setup, home, self.options.timeout, energyplus.fatal_error
             )
+        else:
+            self._session = kind(setup)
         self._resources.callback(self._session.close)
         try:
             if self.is_isolated:

@@ -100,8 +100,7 @@ class Variables:
             (item.baseUnit for item in self._model.unitDefinitions if item.name == unit), None
         )
         if unit and base:
-            symbols = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
-            powers = {symbol: getattr(base, symbol) for symbol in symbols if getattr(base, symbol)}
+            powers = {key: getattr(base, key) for key in units.BASE_UNITS if getattr(base, key)}
             unit = units.define(unit, powers, units.Conversion(base.factor, base.offset))
         with suppress(ValueError):  # An unknown unit is refused where it is first converted.
             if unit and _declared(variable, "relativeQuantity"):

@@ -8,7 +8,7 @@ stays out of the block, so a copy of the block is valid in any process.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,16 @@ class Member(NamedTuple):
     dimensions: int
     index: int  # type: ignore[assignment]
     read_only: bool = False
+
+
+def members_of(
+    scalars: Mapping[str, str], arrays: Mapping[str, tuple[str, int]]
+) -> tuple[Member, ...]:
+    """Scalars by their dtype, and arrays by their dtype and dimensions, each in order."""
+    return (
+        *(Member(name, dtype, 0, index) for index, (name, dtype) in enumerate(scalars.items())),
+        *(Member(name, *form, row) for row, (name, form) in enumerate(arrays.items())),
+    )
 
 
 class View(types.Type):

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from cosim.kernel.compiler import compile_function
-from cosim.kernel.pointers import Member, side_table
+from cosim.kernel.pointers import members_of, side_table
 from cosim.master import loop
 from cosim.master.clock import Clock
 
 _SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
-_MEMBERS = (
-    *(Member(name, dtype, 0, _SLOT[name]) for name, dtype in loop.SCALARS.items()),
-    *(Member(name, *form, row) for row, (name, form) in enumerate(loop.ARRAY_TYPES.items())),
-)
+_MEMBERS = members_of(loop.SCALARS, loop.ARRAY_TYPES)
 _STATUS, _POSITION, _T, _DT = (_SLOT[name] for name in ("status", "position", "t", "dt"))
 Step = Callable[[float, float], None]
 

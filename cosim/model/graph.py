@@ -146,7 +146,7 @@ class _Wiring:
         then = setting.value if isinstance(setting.value, Transformed) else Transformed("")
         for target, source in zip(targets, sources, strict=True):
             try:
-                scale, offset = units.conversion(
+                conversion = units.conversion(
                     source.port.unit if then.converts_units else None, target.port.unit
                 )
             except units.MismatchError:
@@ -160,7 +160,7 @@ class _Wiring:
                     f"{source} is {KIND_NAMES[source.port.kind]}, "
                     f"but this port is {KIND_NAMES[target.port.kind]}."
                 )
-            conversion = units.Conversion(scale * then.scale, offset * then.scale + then.offset)
+            conversion = conversion.then(units.Conversion(then.scale, then.offset))
             self.links[str(target)] = Link(source, target, conversion, setting.place)
 
     def with_streams_marked(self) -> list[Link]:

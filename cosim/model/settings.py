@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import unknown
-from cosim.model import units
+from cosim.model import texts, units
 from cosim.model.variables import ABOVE_ABSOLUTE_ZERO, POSITIVE, UNBOUNDED, Bounds, File, Parameter
 
 
@@ -63,8 +63,8 @@ def scalar(value: object, kind: type, unit: str | None, bounds: Bounds) -> Any:
     number = units.number(int(value) if isinstance(value, bool) and unit == "1" else value, unit)
     if kind is int and not number.is_integer():
         raise ValueError(f"expected a whole number, not {value!r}.")
-    if kind is int and isinstance(value, int) and abs(value) > 2**53:
-        raise ValueError(f"the integer {value} is beyond 2^53, and would lose digits.")
+    if kind is int and isinstance(value, int):
+        number = texts.to_cell(value)  # It refuses one that would lose digits.
     low, high = bounds = limits(bounds, unit)
     if not low <= number <= high:
         suffix = "" if unit in (None, "1") else f" {unit}"

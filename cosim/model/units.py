@@ -35,6 +35,7 @@ _BASE_UNITS = {
     "candela": "cd",
     "radian": "rad",
 }
+BASE_UNITS = tuple(_BASE_UNITS.values())
 
 
 class Conversion(NamedTuple):
@@ -45,6 +46,9 @@ class Conversion(NamedTuple):
 
     def __call__(self, value: float) -> float:
         return value * self.scale + self.offset
+
+    def then(self, other: Conversion) -> Conversion:
+        return Conversion(self.scale * other.scale, other(self.offset))
 
 
 class MismatchError(ValueError):
@@ -65,13 +69,17 @@ def define(name: str, exponents: dict[str, int], to_base: Conversion) -> str:
         agrees = all(math.isclose(*pair, rel_tol=1e-5) for pair in zip(usual, to_base, strict=True))
         if known == exponents and (agrees or is_bare):
             return name
-    base = ".".join(symbol + str(power) * (power != 1) for symbol, power in exponents.items())
+    base = from_exponents(exponents)
     if is_bare:
         return base
     offset = f" from {to_base.offset:.12g}" * bool(to_base.offset)
     text = f"{name} ({f'{to_base.scale:.12g} {base}'.strip()}{offset})"
     _defined[text] = exponents, to_base
     return text
+
+
+def from_exponents(exponents: dict[str, int]) -> str:
+    return ".".join(symbol + str(power) * (power != 1) for symbol, power in exponents.items())
 
 
 def difference(unit: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.fmi.recipe import read_stored
 from cosim.master.loading import source_file
 from cosim.master.plant import Plant
 from cosim.model import registry, user_files
@@ -42,10 +43,7 @@ class PlantRecipe:
 
     @classmethod
     def read(cls, folder: Path) -> PlantRecipe:
-        stored = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
-        if stored.pop("format") != FORMAT:
-            raise ValueError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
-        return cls(**stored)
+        return cls(**read_stored(folder / FILE_NAME, FORMAT))
 
     def scenario(self, folder: Path, given: Mapping[str, Any]) -> Scenario:
         """The scenario, with these values of the FMU's parameters and inputs."""

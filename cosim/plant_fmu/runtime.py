@@ -29,11 +29,9 @@ class PlantFmu(ExportedFmu):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._recipe = PlantRecipe.read(self._folder)
-        self._identify(self._recipe.identifier)
-        self._names = list(self._recipe.variables)
+        self._identify(self._recipe.identifier, self._recipe.variables)
         self._inputs, self._outputs = set(self._recipe.inputs), set(self._recipe.outputs)
         self._engine: Engine | None = None
-        self._running = False
 
     def _built(self) -> Engine | None:
         """The plant with the values given so far, or None after a fault."""
@@ -97,12 +95,6 @@ class PlantFmu(ExportedFmu):
             self._close()
             for fault in engine.plant.closing_faults:
                 self._report(fault)
-
-    def _name(self, reference: int) -> str | None:
-        if reference < len(self._names):
-            return self._names[reference]
-        self._fail(ValueError(f"there is no value reference {reference}."))
-        return None
 
     def get_real(self, references: Sequence[int]) -> list[Any]:
         return [self._get(name) if (name := self._name(each)) else math.nan for each in references]

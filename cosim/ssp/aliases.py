@@ -9,7 +9,6 @@ from cosim.model.graph import End, Link
 from cosim.model.mapping import MappedSlave
 from cosim.model.slave import Slave
 from cosim.model.units import Conversion
-from cosim.ssp.conversions import chain
 
 Aliases = dict[str, tuple[str, str | None]]
 """For `slave.variable`, our name for it, and the unit that goes with that."""
@@ -42,7 +41,7 @@ def own_links(plant: Plant) -> tuple[list[Link], Aliases]:
     for link in plant.links:
         with plant.problems.at(link.place):
             (source, outward), (target, inward) = own(link.source), own(link.target)
-            conversion = chain(chain(outward, link.conversion), inward)
+            conversion = outward.then(link.conversion).then(inward)
             links.append(replace(link, source=source, target=target, conversion=conversion))
     return links, aliases
 

@@ -10,7 +10,6 @@ from cosim.model import units
 from cosim.model.units import Conversion
 from cosim.ssp.documents import Node
 
-BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _ROUNDING = 1e-5
 """Tools round the factors of their units."""
 
@@ -55,10 +54,7 @@ class Unit:
 
     def text(self) -> str | None:
         """The unit as a scenario would write it, if it can."""
-        base = ".".join(
-            name + (str(power) if power != 1 else "")
-            for name, power in (self.exponents or {}).items()
-        )
+        base = units.from_exponents(self.exponents or {})
         for text in (self.name, base or "1", "degC"):
             if (known := Unit.named(text)).exponents is not None and self.equals(known):
                 return text
@@ -76,7 +72,7 @@ class Units:
         self._defined: dict[str, Unit] = {}
         for node in root.all("Units", "Unit"):
             name, base = node.get("name"), node.all("BaseUnit")[0]
-            powers = {key: int(base.get(key, "0")) for key in BASE_UNITS}
+            powers = {key: int(base.get(key, "0")) for key in units.BASE_UNITS}
             to_base = Conversion(base.number("factor", 1), base.number("offset", 0))
             if not to_base.scale:
                 raise base.error(f'the factor of the unit "{name}" is 0.')
@@ -120,22 +116,18 @@ def along(unit: Unit | None, route: Iterable[tuple[Transfer, Unit | None]]) -> C
     for transfer, target in route:
         if transfer.converts_units and unit and target:
             conversion = unit.to(target)
-            if not agree(chain(unplaced, conversion), chain(conversion, unplaced)):
+            if not agree(unplaced.then(conversion), conversion.then(unplaced)):
                 raise ValueError(
                     f"a connector on the way states no unit, so it is unclear whether "
                     f"{unit.name} becomes {target.name} before or after the transformation."
                 )
-            total = chain(total, conversion)
-        total = chain(total, transfer.transformation)
+            total = total.then(conversion)
+        total = total.then(transfer.transformation)
         if target or not transfer.converts_units:
             unit, unplaced = target, Conversion()
         else:
-            unplaced = chain(unplaced, transfer.transformation)
+            unplaced = unplaced.then(transfer.transformation)
     return total
-
-
-def chain(first: Conversion, second: Conversion) -> Conversion:
-    return Conversion(first.scale * second.scale, second(first.offset))
 
 
 def agree(one: Conversion, other: Conversion, tolerance: float = 1e-14) -> bool:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import lzma
 import posixpath
-import re
 import shutil
 import tempfile
 import zipfile
-import zlib
 from collections import Counter
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -16,18 +13,10 @@ from urllib.request import url2pathname
 
 from cosim.errors import InputError, unknown
 from cosim.model.scenario import Scenario
+from cosim.model.zips import ZIP_FAULTS, escapes
 
 MAIN = "SystemStructure.ssd"
-# zipfile raises RuntimeError for a password, and NotImplementedError for an unknown method.
-_ZIP_FAULTS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    ValueError,
-)
+_ZIP_FAULTS = (*ZIP_FAULTS, OSError, ValueError)
 
 
 class Package:
@@ -53,7 +42,7 @@ class Package:
         except _ZIP_FAULTS as error:
             raise ValueError(f"this is not a readable zip archive: {error}.") from None
         for name, count in Counter(self._archive.namelist()).items():
-            if _escapes(name):
+            if escapes(name):
                 raise ValueError(f'the entry "{name}" leads out of the archive.')
             if count > 1 and not name.endswith("/"):
                 raise ValueError(f'the archive has {count} entries named "{name}".')
@@ -77,7 +66,7 @@ class Package:
             )
         if self._archive is not None:
             name = posixpath.normpath(unquote(uri.path))
-            if uri.scheme or _escapes(name):
+            if uri.scheme or escapes(name):
                 raise ValueError(f'the source "{source}" leads out of the archive.')
             return self._unpack(name)
         file = self.path.parent / url2pathname(uri.path)
@@ -107,8 +96,3 @@ class Package:
             raise ValueError(f"{name} cannot be unpacked: {error}.") from None
         self._unpacked[name], self._shown[file] = file, f"{self.path}/{name}"
         return file
-
-
-def _escapes(name: str) -> bool:
-    """On any platform."""
-    return bool(re.match(r"[/\\]|[A-Za-z]:", name)) or ".." in re.split(r"[/\\]", name)

@@ -17,7 +17,7 @@ from cosim.model.units import Conversion
 from cosim.ssp.aliases import Aliases
 from cosim.ssp.annotation import read_annotation
 from cosim.ssp.bindings import Bound, read_bindings
-from cosim.ssp.conversions import Transfer, Unit, agree, along, chain
+from cosim.ssp.conversions import Transfer, Unit, agree, along
 from cosim.ssp.documents import Node, read_xml, validated
 from cosim.ssp.package import Package
 from cosim.ssp.structure import Connector, Element, Fmu, read_structure
@@ -144,9 +144,9 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
     if total != Conversion() and target.owner.fmu.ports[target.name].kind is not float:
         raise ValueError("only a Real can be transformed.")
     if str(source) in aliases:
-        total = chain(units.conversion(unit, _stated_unit(source, scenario)), total)
+        total = units.conversion(unit, _stated_unit(source, scenario)).then(total)
     if str(target) in aliases:
-        total = chain(total, units.conversion(_stated_unit(target, scenario), target_unit))
+        total = total.then(units.conversion(_stated_unit(target, scenario), target_unit))
     is_suppressed = not all(transfer.converts_units for transfer, _ in route)
     try:
         usual = units.conversion(*stated)

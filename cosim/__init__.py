@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from cosim.api.check import check as check
     from cosim.api.check_model import check_model as check_model
     from cosim.api.compare import compare as compare
+    from cosim.api.environment import Environment as Environment
     from cosim.api.export import export as export
     from cosim.api.new import new as new
     from cosim.api.run import run as run
     from cosim.api.simulation import Simulation as Simulation
+    from cosim.api.train import train as train
+    from cosim.api.vector_environment import VectorEnvironment as VectorEnvironment
     from cosim.errors import InputError as InputError
     from cosim.errors import RunError as RunError
     from cosim.model.component import Component as Component
@@ -42,10 +45,13 @@ _HOMES = {
         "api.check": "check",
         "api.check_model": "check_model",
         "api.compare": "compare",
+        "api.environment": "Environment",
         "api.export": "export",
         "api.new": "new",
         "api.run": "run",
         "api.simulation": "Simulation",
+        "api.train": "train",
+        "api.vector_environment": "VectorEnvironment",
         "errors": "InputError RunError",
         "model.component": "Component PythonComponent RunContext",
         "model.variables": "File Inlet Input Outlet Output Parameter State Table "
@@ -54,7 +60,8 @@ _HOMES = {
     }.items()
     for name in names.split()
 }
-__all__ = sorted(_HOMES)
+# `from cosim import *` must work without the extras.
+__all__ = sorted(_HOMES.keys() - {"Environment", "VectorEnvironment"})
 
 
 def __getattr__(name: str) -> Any:
@@ -64,4 +71,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return __all__  # Tools such as `help` get each of these.

@@ -19,6 +19,10 @@ class InputError(ValueError):
         self.problems = problems
 
 
+class MissingExtraError(InputError, ImportError):
+    pass
+
+
 class RunError(RuntimeError):
     """A slave failed in the step that starts at `time`, in seconds from the start.
 
@@ -57,6 +61,18 @@ class Problems:
     def raise_any(self) -> None:
         if self.lines:
             raise InputError(*self.lines)
+
+
+@contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    """Around the imports of libraries that an extra installs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"This needs {error.name}. In a checkout, run: tools/prepare {extra}. "
+            f'Elsewhere, install thermal-cosim with its extra "{extra}".'
+        ) from None
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

@@ -2,7 +2,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim import Component, Output, Parameter, RunContext, State, Table
+from cosim import Component, Input, Output, Parameter, RunContext, State, Table
+from fmus.numerics.chance import lognormal
 from fmus.numerics.series import find_row, held_mean, interpolated
 
 DAY = 86400.0
@@ -16,7 +17,12 @@ class Schedule(Component):
     step. With `linear`, the output is the value at the end of the step. The day's last value leads
     on to the next day's first. Saturday and Sunday may have a profile of their own.
 
-    Limits: the clock is local standard time, without holidays or daylight saving.
+    A draw or a load can vary at random. Its value is then multiplied by one factor for each day
+    and one for each hour. They are lognormal, with a mean of 1 and the spreads as their standard
+    deviations, and follow from the run's seed and `realisation`.
+
+    Limits: the clock is local standard time, without holidays or daylight saving. A step has the
+    random factors of its middle, and they are independent of each other.
     """
 
     unit = Parameter("1", description="The unit of the values")
@@ -26,10 +32,19 @@ class Schedule(Component):
     weekend_values = Parameter((), "{unit}", "If empty, `values`")
     factor = Parameter(1, "1", "Multiplies every value")
     interpolation = Parameter("hold", description="Between times", choices=("hold", "linear"))
+    daily_spread = Parameter(0, "1", "Of the random factor of a day", bounds=(0, 10))
+    hourly_spread = Parameter(0, "1", "Of the random factor of an hour", bounds=(0, 10))
+    realisation = Input("1", "Another number gives other random factors", start=0, kind=int)
     value = Output("{unit}", depends_on=())
 
     week_times, week_values = Table(), Table()
     start, holds, row = State(), State(kind=bool), State(kind=int)
+    seed, drawn, hour, chance = State(kind=int), State(kind=int), State(-1, kind=int), State(1)
+
+    _added_variables = (
+        *("daily_spread", "hourly_spread", "realisation"),
+        *("seed", "drawn", "hour", "chance"),
+    )
 
     def initialise(self, run: RunContext) -> None:
         weekend = (
@@ -52,6 +67,11 @@ class Schedule(Component):
         midnight = points.setdefault(0.0, midnight)
         self.week_times, self.week_values = np.array([*sorted(points.items()), (WEEK, midnight)]).T
         self.start = (run.start_seconds + 3 * DAY) % WEEK  # 1970 began on a Thursday.
+        self.seed = run.seed
+        if self.daily_spread or self.hourly_spread:
+            if self.unit in ("degC", "degF"):
+                raise ValueError(f"a temperature in {self.unit} cannot vary by a factor.")
+            run.notes.append("varies at random, with the run's seed.")
         self.step(0.0, 0.0)
 
     def step(self, t: float, dt: float) -> None:
@@ -62,3 +82,12 @@ class Schedule(Component):
             self.value = held_mean(self.week_times, self.week_values, self.row, time, dt)
         else:
             self.value = interpolated(self.week_times, self.week_values, self.row, time)
+        if self.daily_spread or self.hourly_spread:
+            self.value *= self.chance_in(int((self.start + t + dt / 2) / 3600))
+
+    def chance_in(self, hour: int) -> float:
+        if hour != self.hour or self.realisation != self.drawn:
+            self.hour, self.drawn = hour, self.realisation
+            self.chance = lognormal(self.seed, self.drawn, hour, self.hourly_spread)
+            self.chance *= lognormal(self.seed, self.drawn, -1 - hour // 24, self.daily_spread)
+        return float(self.chance)

@@ -18,7 +18,7 @@ steps = strategies.sampled_from([0.5, 10.0, 60.0, 900.0, 3600.0])
 class Rig:
     """In a keyword, `__` stands for a dot."""
 
-    def __init__(self, model, run=None, **parameters):
+    def __init__(self, model, /, run=None, **parameters):
         settings = {_dotted(name): Setting(value, name) for name, value in parameters.items()}
         self.slave = slave_of(Instance(slave_type(model), settings, run or RunContext()))
         self.memory = self.slave.start_values.copy()

@@ -1,5 +1,6 @@
 """What users stored with an earlier release still opens. Never regenerate tests/stored."""
 
+import json
 import math
 import shutil
 import zipfile
@@ -27,10 +28,49 @@ def test_a_scenario_and_its_results(folder):
     ("name", "output"), [("model", "temperature"), ("plant", "tank.temperature")]
 )
 def test_an_exported_fmu(folder, tmp_path, name, output):
+    path = with_binary(folder, name, tmp_path)
+    result = fmpy.simulate_fmu(str(path), stop_time=300, output_interval=60)
+    assert result[output][-1] == approx(FINAL_TEMPERATURE)
+
+
+def with_binary(folder, name, tmp_path):
     path = shutil.copy(folder / f"{name}-without-binaries.zip", tmp_path / "stored.fmu")
     identifier = fmpy.read_model_description(path).coSimulation.modelIdentifier
     with zipfile.ZipFile(path, "a") as archive:
         binary = next(Path(pythonfmu.__file__).parent.rglob("linux64/*.so"))
         archive.write(binary, f"binaries/linux64/{identifier}.so")
-    result = fmpy.simulate_fmu(str(path), stop_time=300, output_interval=60)
-    assert result[output][-1] == approx(FINAL_TEMPERATURE)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "reward"), [("score", "reward", 12), ("scored-plant", "score.reward", 6)]
+)
+def test_a_serialised_state_of_models_that_have_grown(folder, tmp_path, name, output, reward):
+    """The state is of 08:30. An hour of warm water earns 6, and the plant's draw ends at 09:00."""
+    unpacked = fmpy.extract(with_binary(folder, name, tmp_path), tmp_path / "unpacked")
+    model = fmpy.read_model_description(unpacked)
+    fmu = fmpy.instantiate_fmu(str(unpacked), model)
+    fmu.setupExperiment()
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    fmu.setFMUstate(fmu.deSerializeFMUstate((folder / f"{name}-state.json").read_bytes()))
+    for minute in range(510, 600):
+        fmu.doStep(minute * 60.0, 60.0)
+    found = fmu.getReal(
+        [each.valueReference for each in model.modelVariables if each.name == output]
+    )
+    fmu.terminate()
+    fmu.freeInstance()
+    assert found == approx([reward])
+
+
+def test_a_policy(folder):
+    assert cosim.run(folder / "task.toml", controller=folder / "policy.npz").kpis == {"profit": 120}
+
+
+def test_a_checkpoint(folder, tmp_path):
+    shutil.copy(folder / "checkpoint.npz", tmp_path)
+    options = json.loads((folder / "training-options.json").read_text())
+    result = cosim.train(folder / "task.toml", out=tmp_path, options=options)
+    assert result.summary["notes"] == ["It went on from 4,608 decisions."]
+    assert result.kpis["profit"] == 120

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cosim.master.engine import Engine, silent
 from cosim.master.plant import Plant
+from cosim.master.reward import Reward
 from cosim.model.scenario import read_scenario
 from cosim.results.collector import Collector
 from cosim.ssp.reader import read_package
@@ -40,10 +41,19 @@ def check(
     ):
         for name, slave in plant.slaves.items():  # A package's FMUs are gone once it is closed.
             invalid += [f"{name}: {finding}" for finding in slave.validate()]
-    warnings = plant.warnings() + plant.closing_faults + invalid
+    warnings = plant.warnings() + plant.closing_faults + invalid + _task_faults(plant)
     lagging = plant.links if plant.coupling.is_jacobi else plant.order.lagged
     lagged = {link.label: plant.order.lagged.get(link, []) for link in lagging}
     iterated = {link.label: loop.slaves for loop in plant.order.loops for link in loop.links}
     return Findings(
         plant.order.slaves, dict(sorted(lagged.items())), warnings, plant.notes(), iterated
     )
+
+
+def _task_faults(plant: Plant) -> list[str]:
+    """They are warnings, as they stop an agent but no other controller."""
+    if not plant.scenario.task:
+        return []
+    plant.read_interface(plant.problems)
+    Reward(plant)
+    return plant.problems.lines

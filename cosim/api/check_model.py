@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import Problems
-from cosim.master.loading import entry_of, load_slave
+from cosim.master.loading import load_slave
 from cosim.model import texts, units
 from cosim.model.component import RunContext
+from cosim.model.overrides import entry_of
 from cosim.model.ports import Port
 from cosim.model.scenario import SlaveEntry
 from cosim.model.settings import Setting
@@ -107,7 +108,7 @@ def check_model(
     Inputs vary at random, except those that `parameters` holds. Bad input raises InputError.
     """
     settings = {name: Setting(value, f"--set {name}") for name, value in (parameters or {}).items()}
-    entry, problems, found = entry_of(str(model), settings), Problems(), Conformance()
+    entry, problems, found = entry_of(Setting(str(model), ""), settings), Problems(), Conformance()
     with problems.at("--step"):
         dt = units.ticks(step) / units.TICKS_PER_SECOND
     problems.raise_any()

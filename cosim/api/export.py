@@ -11,13 +11,13 @@ from cosim.errors import InputError
 from cosim.fmi.export import export_fmu
 from cosim.fmi.recipe import Recipe
 from cosim.kernel.slave import KernelSlave
-from cosim.master.loading import entry_of, load_slave, source_file
+from cosim.master.loading import load_slave, source_file
 from cosim.master.plant import Plant
 from cosim.model import registry
 from cosim.model.component import RunContext
-from cosim.model.overrides import load_scenario
+from cosim.model.overrides import entry_of, load_scenario, policy_file
 from cosim.model.python_slave import PythonSlave
-from cosim.model.scenario import PACKAGE_SUFFIXES
+from cosim.model.scenario import CONTROLLER, PACKAGE_SUFFIXES
 from cosim.model.settings import Setting
 from cosim.plant_fmu.export import export_plant
 from cosim.results.collector import Collector
@@ -57,6 +57,9 @@ def export(
             _export_model(str(model), parameters or {}, out)
             return out
         with closing(Plant(load_scenario(model, read_package, overrides=parameters))) as plant:
+            if plant.seat:
+                cause = "it tries its choices on the plant, so it cannot be exported."
+                raise InputError(f"{plant.scenario.slaves[CONTROLLER].place}: {cause}")
             if out.suffix == ".fmu":
                 export_plant(plant, inputs, outputs, out)
             else:
@@ -70,13 +73,15 @@ def export(
 def _is_scenario(source: str | Path) -> bool:
     if source in registry.type_names():
         return False
+    if (file := policy_file(str(source))) and file.is_file():
+        return False
     has_suffix = Path(source).suffix.lower() in (".toml", *PACKAGE_SUFFIXES)
     return has_suffix or source in registry.scenario_names() or Path(source).is_dir()
 
 
 def _export_model(model: str, parameters: Mapping[str, Any], out: Path) -> None:
     settings = {name: Setting(value, f"--set {name}") for name, value in parameters.items()}
-    entry = entry_of(model, settings)
+    entry = entry_of(Setting(model, ""), settings)
     slave = load_slave(entry, RunContext())
     try:
         if not isinstance(slave, KernelSlave | PythonSlave):

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import check, check_model, compare, describe, export, listing, new, run
+from cosim.cli import check, check_model, compare, describe, export, listing, new, run, train
 from cosim.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,6 +22,7 @@ for name, module in {
     "new": new,
     "export": export,
     "compare": compare,
+    "train": train,
 }.items():
     app.command(name)(module.command)
 

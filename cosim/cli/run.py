@@ -10,7 +10,7 @@ from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Overwrite, Scenario, assignments
+from cosim.cli.options import Overwrite, Scenario, Settings, assignments
 from cosim.results import figures
 from cosim.results.result import REPORT, SUMMARY, Result
 
@@ -19,13 +19,11 @@ def command(
     scenario: Scenario,
     weather: Annotated[Path | None, Option(metavar="FILE", help="An EPW or TMY3 file.")] = None,
     controller: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="A slave type, file.py:Class or an FMU.")
+        str | None, Option(metavar="NAME|FILE", help="A type, file.py:Class, an FMU or a policy.")
     ] = None,
     days: Annotated[float | None, Option(metavar="N", help="How long to run.")] = None,
     step: Annotated[str | None, Option(metavar="TIME", help='Seconds, or such as "2 min".')] = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="SLAVE.NAME=VALUE", help="Change a parameter.")
-    ] = None,
+    settings: Settings = None,
     engine: Annotated[
         str, Option(metavar="compiled|fmi", help="How slaves are stepped.")
     ] = "compiled",

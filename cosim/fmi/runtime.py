@@ -20,6 +20,7 @@ from pythonfmu.enums import Fmi2Status
 
 from cosim.errors import explain
 from cosim.fmi import state
+from cosim.fmi.cells import carried_over, cell_names
 from cosim.fmi.recipe import Recipe
 from cosim.fmi.shutdown import finalise_at_exit
 from cosim.kernel.slave import slave_of
@@ -109,7 +110,7 @@ class ModelFmu(ExportedFmu):
         slave = slave_of(recipe.build(self._folder, values))
         ports = slave.description.ports
         self._memory = slave.start_values.copy()
-        self._cells = self._memory.data
+        self._cells, self._cell_names = self._memory.data, cell_names(slave)
         self._offsets = [ports[name].offset if name in ports else None for name in self._names]
         inputs = slave.description.having("input")
         self._inputs = {port.offset for port in inputs}
@@ -193,6 +194,7 @@ class ModelFmu(ExportedFmu):
             if self._running and self._slave is not None:
                 saved |= {
                     "memory": self._memory.tolist(),
+                    "cells": self._cell_names,
                     "model": state.encode(self._slave.get_state()),
                 }
         except Exception as error:
@@ -209,7 +211,10 @@ class ModelFmu(ExportedFmu):
                 self.terminate()
             elif self._build() and self._slave is not None:
                 self._running = True
-                self._memory[:] = saved["memory"]
+                names = saved.get("cells") or cell_names(self._slave, of_unnamed_state=True)
+                self._memory[:] = carried_over(
+                    saved["memory"], names, self._slave.start_values, self._cell_names
+                )
                 self._slave.set_state(state.decode(saved["model"]))
             self._fault = self._fault or saved["fault"]
         except Exception as error:

@@ -34,6 +34,9 @@ class KernelSlave(Slave):
         model: type = type(self.instance.model)
         return _compile_model(model)
 
+    def check_period(self, period: float) -> None:
+        self.instance.model._check_period(period)
+
     def initialise(self, memory: Memory) -> None:
         from cosim.kernel.pointers import side_table
 

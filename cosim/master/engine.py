@@ -17,8 +17,11 @@ from cosim.kernel.slave import KernelSlave
 from cosim.master.iteration import IteratedLoop
 from cosim.master.order import Loop
 from cosim.master.plant import Plant
+from cosim.master.reward import Reward
 from cosim.master.schedule import Schedule, Watch
+from cosim.master.seat import Seat
 from cosim.master.startup import LOADING, start_up
+from cosim.master.turns import Turns
 from cosim.master.walker import SlaveError, Step, Walker
 from cosim.model import texts
 from cosim.model.graph import End
@@ -41,6 +44,7 @@ class Snapshot:
     _step: int
     _values: Memory
     _states: dict[str, Any]
+    _paused_at: int = 0
 
 
 def silent(task: str, share: float) -> None:
@@ -62,6 +66,9 @@ class Engine:
         with ExitStack() as resources:
             resources.callback(plant.close)
             check_engine(name, plant.problems)
+            if plant.seat:
+                reward = Reward(plant)
+                reward.add_to(watch)
             plant.problems.raise_any()
             self._slaves = dict(plant.slaves)
             if name == "fmi":
@@ -71,13 +78,14 @@ class Engine:
             self._stateful = {
                 key: slave
                 for key, slave in self._slaves.items()
-                if not isinstance(slave, KernelSlave)
+                if not isinstance(slave, KernelSlave | Seat)
             }
             self.schedule = Schedule(plant, self._slaves, watch)
             self.values = self.schedule.values
             start_up(self.schedule, progress)
             self.schedule.take_start_values()
             self._prepare_loop(watch)
+            self.turns = Turns(self, plant.seat, reward, self._walk) if plant.seat else None
             progress(LOADING, 1.0)
             self._resources = resources.pop_all()
 
@@ -140,8 +148,34 @@ class Engine:
         if not 0 <= steps <= min(self.room, self.plant.clock.steps - self.step):
             left = self.plant.clock.seconds(self.plant.clock.steps - self.step)
             raise InputError(f"only {left:g} s of the scenario's duration are left.")
+        if self.turns:
+            self.turns.plan(steps)
+        else:
+            self._walk(steps)
+
+    def pause_at(self, slave: str) -> None:
+        """Begin the next step, and stop where this slave has its inputs."""
+        self._guarded(self._walker.pause_at, slave)
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """Whatever is stepped in the block leaves no trace."""
+        before, rows = self.snapshot(), self._walker["rows"]
+        self._walker["sample_every"] = self.plant.clock.steps + 1
         try:
-            self._walker.advance(steps)
+            yield
+        finally:
+            self._walker["sample_every"] = self._sample_every
+            self.restore(before)
+            self._walker["rows"] = rows
+
+    def _walk(self, steps: int) -> None:
+        self._guarded(self._walker.advance, steps)
+
+    def _guarded(self, stepping: Callable[[Any], None], argument: Any) -> None:
+        self._check_usable()
+        try:
+            stepping(argument)
         except SlaveError as fault:
             self.failure = self._diagnose(fault.slave, fault.error)
             raise self.failure from fault.error
@@ -201,7 +235,9 @@ class Engine:
             with self._blaming(name, "save"):
                 if (state := slave.get_state()) is not None:
                     states[name] = state
-        return Snapshot(self._fingerprint, self.step, self.values.copy(), states)
+        return Snapshot(
+            self._fingerprint, self.step, self.values.copy(), states, self._walker.paused_at
+        )
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot._plant != self._fingerprint:
@@ -209,7 +245,7 @@ class Engine:
         self.failure = None
         self._check_usable()
         self.values[:] = snapshot._values
-        self._walker.rewind(snapshot._step)
+        self._walker.rewind(snapshot._step, snapshot._paused_at)
         for name, state in snapshot._states.items():
             with self._blaming(name, "restore"):
                 self._slaves[name].set_state(state)
@@ -227,7 +263,8 @@ class Engine:
 
     def get_state(self) -> dict[str, Any]:
         """A snapshot as plain data. Its fingerprint is left out, as that holds paths."""
-        return {name: value for name, value in vars(self.snapshot()).items() if name != "_plant"}
+        snapshot = self.snapshot()
+        return {name: getattr(snapshot, name) for name in ("_step", "_values", "_states")}
 
     def set_state(self, state: dict[str, Any]) -> None:
         """The caller must know that the state is of an equal plant."""

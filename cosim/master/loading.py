@@ -9,10 +9,9 @@ from pathlib import Path
 from cosim.errors import InputError, Problems
 from cosim.kernel.slave import slave_of
 from cosim.model import registry
-from cosim.model.component import RunContext
+from cosim.model.component import Planner, RunContext
 from cosim.model.instance import Instance, SetupError
 from cosim.model.mapping import MappedSlave
-from cosim.model.overrides import kind_of
 from cosim.model.ports import matching
 from cosim.model.scenario import SlaveEntry
 from cosim.model.settings import Setting
@@ -52,6 +51,11 @@ def _load(entry: SlaveEntry, settings: dict[str, Setting], run: RunContext, name
         path = source_file(entry)
         if path is None:
             model = registry.slave_type(entry.source.value)
+            if issubclass(model, Planner):
+                raise ValueError(
+                    f"{entry.source.value} tries its choices on a plant, so it works only as the "
+                    'slave "controller" of a scenario with a [task].'
+                )
         elif entry.kind == "python":
             model = registry.python_type(path, registry.split_reference(entry.source.value)[1])
         else:
@@ -75,11 +79,6 @@ def source_file(entry: SlaveEntry) -> Path | None:
     reference = entry.source.value
     file = registry.split_reference(reference)[0] if entry.kind == "python" else reference
     return replace(entry.source, value=file).path()
-
-
-def entry_of(reference: str, parameters: dict[str, Setting]) -> SlaveEntry:
-    """The entry for a command's argument: a type, an FMU or `file.py:Class`."""
-    return SlaveEntry(kind_of(reference), Setting(reference, ""), reference, parameters)
 
 
 def seed_of(slave: str, seed: int) -> int:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
-from cosim.errors import InputError, explain, unknown
+from cosim.errors import InputError, Problems, explain, unknown
+from cosim.kernel.slave import KernelSlave
 from cosim.master.circuits import Circuits
 from cosim.master.clock import read_clock
 from cosim.master.coupling import read_coupling
 from cosim.master.leaks import leak_warnings
 from cosim.master.loading import load_slave, seed_of, source_file
 from cosim.master.order import find_order, with_loops
-from cosim.model import units, user_files
-from cosim.model.component import RunContext
+from cosim.master.seat import Seat
+from cosim.model import registry, units, user_files
+from cosim.model.agent import Interface
+from cosim.model.component import Planner, RunContext
 from cosim.model.graph import End, connect
 from cosim.model.instance import SetupError
+from cosim.model.overrides import AGENT
 from cosim.model.ports import Description, matching
-from cosim.model.scenario import Scenario
+from cosim.model.scenario import CONTROLLER, Scenario
 from cosim.model.slave import Slave
+from cosim.model.task import read_interface
 
 
 class Plant:
@@ -39,9 +45,14 @@ class Plant:
                 self.seed = seed.value
         if not scenario.slaves and not problems.lines:
             problems.add(scenario.place, "there is no slave. Add a table such as [slaves.tank].")
-        for name in sorted(scenario.slaves):
+        self.seat: Seat | None = None
+        has_seat = _has_seat(scenario)
+        for name in sorted(scenario.slaves.keys() - {CONTROLLER} if has_seat else scenario.slaves):
             self._load(name)
+        if has_seat:
+            self._load_seat()
         self.links = connect(scenario, self.descriptions, problems)
+        self._check_actions()
         self.circuits = Circuits(self.descriptions, self.links)
         self.closing_faults: list[str] = []
         self.order = find_order(self.descriptions, self.links)
@@ -50,6 +61,8 @@ class Plant:
             self.order = with_loops(self.order, self.links, self.coupling.iterated)
         for loop in self.order.loops:
             for name in loop.slaves:
+                if name == CONTROLLER and has_seat:
+                    problems.add(scenario.slaves[name].place, "it cannot be in an iterated loop.")
                 if name in self.slaves and not self.slaves[name].can_restore:
                     problems.add(
                         scenario.slaves[name].place,
@@ -73,6 +86,54 @@ class Plant:
                 self.descriptions[name] = error.partial
             for line in error.problems:
                 self.problems.add("", line)
+
+    def read_interface(self, problems: Problems) -> Interface | None:
+        """That of the scenario's task, or None if it has a mistake."""
+        step, start = self.clock.seconds(1), RunContext(self.clock.start).start_seconds
+        if interface := read_interface(self.scenario, self.descriptions, step, problems):
+            with problems.at(f"{self.scenario.place}, task"):
+                interface.timetable.check_step(step, start)
+        return interface
+
+    def _check_actions(self) -> None:
+        """An action that goes nowhere would be learnt, or ignored, in silence."""
+        slave = self.slaves.get(CONTROLLER)
+        is_policy = isinstance(slave, KernelSlave) and slave.instance.model._has_timetable
+        if slave and (self.seat or is_policy) and not self.problems.lines:
+            used = {link.source.port.name for link in self.links if link.source.slave == CONTROLLER}
+            for port in slave.description.having("output"):
+                if port.name not in used and not port.alert:
+                    self.problems.add(
+                        self.scenario.slaves[CONTROLLER].place,
+                        f"the action {CONTROLLER}.{port.name} drives nothing. Connect it, or give "
+                        "it an `input` under [task].",
+                    )
+
+    def _load_seat(self) -> None:
+        """Its ports follow from the other slaves', so it comes last."""
+        entry, planner = self.scenario.slaves[CONTROLLER], None
+        self.periods[CONTROLLER] = self.clock.step
+        if (interface := self.read_interface(self.problems)) is None:
+            return
+        for setting in filter(None, (entry.period, *entry.parameters.values())):
+            self.problems.add(setting.place, "this controller has no settings but the [task].")
+        if entry.source.value != AGENT:
+            planner = cast(Planner, registry.slave_type(entry.source.value)())
+            if not interface.choices:
+                self.problems.add(entry.place, "it needs actions with `values`, not `limits`.")
+            for name in (name for name, slave in self.slaves.items() if not slave.can_restore):
+                self.problems.add(entry.place, f'it must try choices, but "{name}" cannot go back.')
+        self.slaves[CONTROLLER] = self.seat = Seat(entry.source.value, interface, planner)
+        self.descriptions[CONTROLLER] = self.seat.description
+
+    @property
+    def is_compiled(self) -> bool:
+        """Such a plant steps without Python, and may do so beside others in threads."""
+        return all(isinstance(slave, KernelSlave | Seat) for slave in self.slaves.values())
+
+    @property
+    def can_restore(self) -> bool:
+        return all(slave.can_restore for slave in self.slaves.values())
 
     @cached_property
     def outputs(self) -> dict[str, End]:
@@ -153,3 +214,12 @@ class Plant:
             self.slaves[name].terminate()
         except Exception as error:
             self.closing_faults.append(f'The slave "{name}" failed to terminate: {explain(error)}')
+
+
+def _has_seat(scenario: Scenario) -> bool:
+    entry = scenario.slaves.get(CONTROLLER)
+    if entry is None or entry.kind != "type":
+        return False
+    name = entry.source.value
+    is_known = name in registry.type_names()
+    return name == AGENT or (is_known and issubclass(registry.slave_type(name), Planner))

@@ -31,7 +31,8 @@ class Walker:
     def __init__(
         self, tables: Mapping[str, Any], rows: Sequence[tuple[str, Step]], clock: Clock
     ) -> None:
-        self._rows = rows
+        self._rows, self._slaves = rows, tables["slaves"]
+        self._positions = {name: position for position, (name, _) in enumerate(rows, 1)}
         self._arrays = [
             tables.get(name, np.zeros((0,) * dimensions, dtype))
             for name, (dtype, dimensions) in loop.ARRAY_TYPES.items()
@@ -54,16 +55,31 @@ class Walker:
     def current(self) -> str:
         return self._rows[self["position"] - 1][0]
 
-    def rewind(self, step: int) -> None:
-        self["step"], self["position"], self["substep"], self["rows"] = step, 1, 0, 0
-        self["status"] = loop.REACHED_STOP
+    @property
+    def paused_at(self) -> int:
+        """The row after which the current step goes on, or 0 between steps."""
+        return self["position"] if self["status"] == loop.SLAVE_DUE else 0
 
-    def advance(self, steps: int) -> None:
+    def rewind(self, step: int, paused_at: int = 0) -> None:
+        self["step"], self["position"], self["substep"], self["rows"] = step, paused_at or 1, 0, 0
+        self["status"] = loop.SLAVE_DUE if paused_at else loop.REACHED_STOP
+
+    def pause_at(self, name: str) -> None:
+        """Begin a step, up to where this slave has its inputs. The next `advance` leaves it out."""
+        row = self._positions[name]
+        function = self._slaves[row, loop.FUNCTION]
+        self._slaves[row, loop.FUNCTION] = loop.IN_PYTHON
+        try:
+            self.advance(1, pause_at=row)
+        finally:
+            self._slaves[row, loop.FUNCTION] = function
+
+    def advance(self, steps: int, pause_at: int = 0) -> None:
         cursor, rows, addresses = self._cursor, self._rows, self._addresses
         self["stop"] = self["step"] + steps
         try:
             self._loop(*addresses, 0.0, 0.0)
-            while cursor[_STATUS] == loop.SLAVE_DUE:
+            while cursor[_STATUS] == loop.SLAVE_DUE and cursor[_POSITION] != pause_at:
                 rows[int(cursor[_POSITION]) - 1][1](cursor[_T], cursor[_DT])
                 self._loop(*addresses, 0.0, 0.0)
         except SlaveError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -34,6 +35,11 @@ class RunContext:
 class Model:
     """What kernel and Python models share."""
 
+    _added_variables: tuple[str, ...] = ()
+    """Those that a released model has gained since FMU states were stored without names."""
+    _has_timetable = False
+    """True for a controller that keeps its own times, and so takes over no other's period."""
+
     def initialise(self, run: RunContext) -> None:
         """Read files, check parameters and set the first state. This is plain Python.
 
@@ -47,8 +53,12 @@ class Model:
     def _check_period(self, period: float) -> None:
         """Raise ValueError if the model cannot be stepped every so many seconds."""
 
-    def _element_ports(self) -> dict[str, list[tuple[str, str | None]]]:
+    def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
         """For an array whose elements are ports of their own: each one's name and unit."""
+        return {}
+
+    def _element_kinds(self) -> Mapping[str, type]:
+        """Those of these ports that are not real."""
         return {}
 
 
@@ -82,6 +92,15 @@ class PythonComponent(Model):
 
     def terminate(self) -> None:
         """Release what `initialise` opened."""
+
+
+class Planner(Model):
+    """A controller that may try each choice of the scenario's task on the plant itself."""
+
+    _has_timetable = True
+
+    def choose(self, count: int, reward_of: Callable[[int], float]) -> int:
+        raise NotImplementedError
 
 
 def declarations(model: type[Model]) -> dict[str, Any]:

@@ -136,7 +136,8 @@ class Layout:
             return
         unit = resolved_unit(self.model, declared.unit)
         head, dot, tail = field.name.partition(".")
-        elements: list[tuple[str, str | None]] = self.model._element_ports().get(field.name) or [
+        kinds = self.model._element_kinds()
+        elements = self.model._element_ports().get(field.name) or [
             (f"{head}[{index + 1}]{dot}{tail}" if field.dimensions else field.name, unit)
             for index in range(count)
         ]
@@ -146,7 +147,7 @@ class Layout:
                 name,
                 _CAUSALITIES[type(declared)],
                 self.size + index,
-                field.kind,
+                kinds.get(name, field.kind),
                 element_unit,
                 declared.description,
                 limits(declared.bounds, element_unit),

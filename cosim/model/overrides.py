@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import unknown
 from cosim.model import registry
 from cosim.model.ports import matching
-from cosim.model.scenario import CONTROLLER, PackageReader, Scenario, SlaveEntry, read_scenario
+from cosim.model.scenario import (
+    CONTROLLER,
+    PackageReader,
+    Scenario,
+    SlaveEntry,
+    read_scenario,
+    release,
+)
 from cosim.model.settings import Setting
+from cosim.model.task import tables
+
+AGENT = "<agent>"
+"""As the controller, it leaves the decisions to whoever steps the plant."""
+_POLICY_FILE = "policy.npz"
 
 
 def load_scenario(
@@ -23,7 +37,11 @@ def load_scenario(
     step: float | str | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    training: bool = False,
+    test: str | None = None,
+    episode: float | str | None = None,
 ) -> Scenario:
+    """`overrides` win over the task's values for training, and those of a test win over both."""
     scenario = read_scenario(source, read_package)
     if controller is not None:
         _replace_controller(scenario, Setting(str(controller), "--controller"))
@@ -37,8 +55,16 @@ def load_scenario(
         if value is not None:
             scenario.simulation[key] = Setting(value, flag)
             scenario.notes.pop(key, None)
-    for key, value in (overrides or {}).items():
-        _override(scenario, key, Setting(value, f"--set {key}"))
+    if episode is not None:
+        scenario.task["episode"] = Setting(episode, "episode")
+    given = {key: Setting(value, f"--set {key}") for key, value in (overrides or {}).items()}
+    for values in (
+        scenario.training if training else {},
+        given,
+        scenario.tests.get(test or "", {}),
+    ):
+        for key, setting in values.items():
+            _override(scenario, key, setting)
     return scenario
 
 
@@ -48,14 +74,51 @@ def kind_of(reference: str) -> str:
     return {".fmu": "fmu", ".py": "python"}.get(suffix, "type")
 
 
+def entry_of(reference: Setting, parameters: dict[str, Setting]) -> SlaveEntry:
+    """The entry for a command's argument: a type, an FMU, `file.py:Class` or a trained policy."""
+    place = reference.place or reference.value
+    if file := policy_file(reference.value):
+        parameters = {"file": replace(reference, value=file, place=place), **parameters}
+        reference = replace(reference, value="policy")
+    return SlaveEntry(kind_of(reference.value), reference, place, parameters)
+
+
+def policy_file(reference: str) -> Path | None:
+    """The file, if this names a policy or the folder of a training."""
+    path = Path(reference)
+    if path.suffix.lower() == Path(_POLICY_FILE).suffix:
+        return path
+    is_folder = reference not in registry.type_names() and os.path.isdir(reference)  # noqa: PTH112
+    return path / _POLICY_FILE if is_folder else None
+
+
 def _replace_controller(scenario: Scenario, choice: Setting) -> None:
     earlier = scenario.slaves.get(CONTROLLER)
-    if earlier is None:
+    if earlier is None and "actions" not in scenario.task and choice.value != AGENT:
         scenario.problems.add(choice.place, f'the scenario has no slave named "{CONTROLLER}".')
-    elif (earlier.kind, earlier.source.value) != ("type", choice.value):
-        scenario.slaves[CONTROLLER] = SlaveEntry(
-            kind_of(choice.value), choice, choice.place, period=earlier.period, group=earlier.group
-        )
+    elif earlier is None or (earlier.kind, earlier.source.value) != ("type", choice.value):
+        entry = scenario.slaves[CONTROLLER] = entry_of(choice, {})
+        if choice.value == AGENT:
+            entry.place = f"{scenario.place}, task"
+        if earlier:
+            entry.group = earlier.group
+            entry.period = None if _has_timetable(entry) else earlier.period
+        _connect_actions(scenario)
+
+
+def _has_timetable(entry: SlaveEntry) -> bool:
+    name = entry.source.value
+    is_type = entry.kind == "type" and name in registry.type_names()
+    return name == AGENT or (is_type and registry.slave_type(name)._has_timetable)
+
+
+def _connect_actions(scenario: Scenario) -> None:
+    """An action may name the input that it drives, in place of what the scenario gives that."""
+    for action in tables(scenario.task["actions"]) if "actions" in scenario.task else ():
+        if isinstance(action.value, dict) and isinstance(action.value.get("input"), str):
+            release(scenario, action.value["input"], keep_constants=False)
+            source = f"{CONTROLLER}.{action.value.get('name')}"
+            scenario.connections[action.value["input"]] = replace(action, value=source)
 
 
 def _replace_weather(scenario: Scenario, file: Setting) -> None:
@@ -80,5 +143,5 @@ def _override(scenario: Scenario, key: str, setting: Setting) -> None:
     else:
         for slave in slaves:
             scenario.connections.pop(f"{slave}.{name}", None)
-            place = f"--set {slave}.{name}"  # The slave, where the key is a pattern.
-            scenario.slaves[slave].parameters[name] = Setting(setting.value, place)
+            place = f"{setting.place.removesuffix(key)}{slave}.{name}"  # The key may be a pattern.
+            scenario.slaves[slave].parameters[name] = replace(setting, place=place)

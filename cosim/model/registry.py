@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from cosim.errors import unknown
 from cosim.model import user_files
@@ -34,6 +36,12 @@ def slave_type(name: str) -> type[Model]:
 def shipped_scenario(name: str) -> Path:
     """The entry point is the `Path` of the scenario's file."""
     return Path(_entry_points("cosim.scenarios")[name].load())
+
+
+def study(name: str) -> Callable[..., Any]:
+    """What a command does, where that needs the packages above this one."""
+    function: Callable[..., Any] = _entry_points("cosim.studies")[name].load()
+    return function
 
 
 def split_reference(reference: str) -> tuple[str, str]:

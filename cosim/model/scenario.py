@@ -13,7 +13,7 @@ from typing import Any
 from cosim.errors import InputError, Problems, unknown
 from cosim.model import registry
 from cosim.model.ports import matching
-from cosim.model.schema import Document, SlaveSection, read_document
+from cosim.model.schema import Document, SlaveSection, TaskSection, read_document
 from cosim.model.settings import Setting
 
 CONTROLLER = "controller"
@@ -60,6 +60,11 @@ class Scenario:
     slaves: dict[str, SlaveEntry] = field(default_factory=dict)
     connections: dict[str, Setting] = field(default_factory=dict)
     observations: dict[str, Setting] = field(default_factory=dict)
+    task: dict[str, Setting] = field(default_factory=dict)
+    training: dict[str, Setting] = field(default_factory=dict)
+    """The values, by `slave.name`, that apply while an agent learns."""
+    tests: dict[str, dict[str, Setting]] = field(default_factory=dict)
+    """Likewise, for each case in which a trained agent is tested."""
     record: dict[str, Setting] = field(default_factory=dict)
     kpis: dict[str, Setting] = field(default_factory=dict)
     balance: dict[tuple[str, str], Setting] = field(default_factory=dict)
@@ -163,13 +168,14 @@ def merge(scenario: Scenario, document: Document, path: Path) -> None:
             )
     connections = dict(_flattened(document.connections))
     for target, value in connections.items():
-        _release(scenario, target, keep_constants=value is False)
+        release(scenario, target, keep_constants=value is False)
     for name, slave in document.slaves.items():
         _merge_slave(scenario, name, setting(slave, f"slaves.{name}"))
     for target, value in connections.items():
         scenario.connections[target] = setting(value, f'connections."{target}"')
     for key, value in document.observations.items():
         scenario.observations[key] = setting(value, f"observations.{key}")
+    _merge_task(scenario, document.task, setting)
     for key, kpi in document.kpis.items():
         scenario.kpis[key] = setting(kpi, f"kpis.{key}")
     for role, terms in document.balance.model_dump().items():
@@ -177,7 +183,29 @@ def merge(scenario: Scenario, document: Document, path: Path) -> None:
             scenario.balance[role, label] = setting(patterns, f'balance.{role}."{label}"')
 
 
-def _release(scenario: Scenario, target: str, keep_constants: bool) -> None:
+def _merge_task(scenario: Scenario, task: TaskSection, setting: Callable[..., Setting]) -> None:
+    def values(table: Mapping[str, Any], place: str) -> dict[str, Setting]:
+        return {key: setting(value, f"{place}.{key}") for key, value in _flattened(table)}
+
+    if task.actions is not None:
+        scenario.task.pop("choices", None)
+    for key, value in task.model_dump(exclude_none=True, exclude={"training", "tests"}).items():
+        scenario.task[key] = setting(value, f"task.{key}")
+    scenario.training |= values(task.training, "task.training")
+    if task.tests is not None:
+        scenario.tests = {
+            name: values(table, f'task.tests."{name}"') for name, table in task.tests.items()
+        }
+
+
+def _forget_cases(scenario: Scenario, slave: str) -> None:
+    """What the task sets in a slave goes with that slave."""
+    for values in (scenario.training, *scenario.tests.values()):
+        for key in [key for key in values if key.partition(".")[0] == slave]:
+            del values[key]
+
+
+def release(scenario: Scenario, target: str, keep_constants: bool) -> None:
     """Drop what the bases gave to an input, as a later file connects it."""
     for earlier in matching(target, scenario.connections):
         del scenario.connections[earlier]
@@ -191,6 +219,7 @@ def _remove(scenario: Scenario, name: str) -> bool:
     if name not in scenario.slaves:
         return scenario.kpis.pop(name, None) is not None
     del scenario.slaves[name]
+    _forget_cases(scenario, name)
     connections = scenario.connections
     for target, source in list(connections.items()):
         sources = source.value if isinstance(source.value, list) else [source.value]
@@ -215,6 +244,8 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
     if len(kinds) == 1:
         source = Setting(getattr(section, kinds[0]), f"{given.place}.{kinds[0]}", given.folder)
         entry = SlaveEntry(kinds[0], source, given.place, group=earlier.group if earlier else "")
+        if earlier and (earlier.kind, earlier.source.value) != (entry.kind, source.value):
+            _forget_cases(scenario, name)
     elif earlier and not kinds:
         entry = earlier
     else:
@@ -225,6 +256,7 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
         return
     for key, value in _flattened(section.parameters):
         scenario.connections.pop(f"{name}.{key}", None)  # It is a base's; this file's come later.
+        scenario.training.pop(f"{name}.{key}", None)
         entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
     if section.period is not None:
         entry.period = replace(given, value=section.period, place=f"{given.place}.period")

@@ -78,6 +78,20 @@ class ReportSection(_Section):
     stratification: dict[str, str] | None = None
 
 
+class TaskSection(_Section):
+    observations: Any = None
+    actions: Any = None
+    choices: Any = None
+    reward: Any = None
+    period: Any = None
+    first_decision: Any = None
+    decisions: Any = None
+    episode: Any = None
+    baselines: list[str] | None = None
+    training: dict[str, Any] = {}
+    tests: dict[str, dict[str, Any]] | None = None
+
+
 class Document(_Section):
     format: int
     extends: str | None = None
@@ -89,6 +103,7 @@ class Document(_Section):
     slaves: dict[str, SlaveSection] = {}
     connections: dict[str, Any] = {}
     observations: dict[str, str] = {}
+    task: TaskSection = Field(default_factory=TaskSection)
     record: RecordSection = Field(default_factory=RecordSection)
     kpis: dict[str, KpiSection] = {}
     balance: BalanceSection = Field(default_factory=BalanceSection)

@@ -43,7 +43,7 @@ def export_plant(
             slaves = store_slaves(plant, folder)
         # The number that stands for a text differs between processes.
         has_texts = any(end.port.kind in TEXT_KINDS for end in plant.variables.values())
-        can_restore = not has_texts and all(slave.can_restore for slave in plant.slaves.values())
+        can_restore = not has_texts and plant.can_restore
         starts |= run_values(RunContext(clock.start, clock.seconds(clock.steps), plant.seed))
         simulation = {
             key: setting.value

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cosim.fmi import state
+from cosim.fmi.cells import carried_over, cell_names
 from cosim.fmi.runtime import ExportedFmu
 from cosim.master.engine import Engine
 from cosim.master.plant import Plant
@@ -39,6 +40,7 @@ class PlantFmu(ExportedFmu):
             try:
                 plant = Plant(self._recipe.scenario(self._folder, self._given))
                 self._engine = Engine(plant, "compiled", Watch())
+                self._start, self._cell_names = self._engine.values.copy(), _cells(self._engine)
                 # A host may free the FMU without terminating it.
                 self._close = weakref.finalize(self, self._engine.close)
             except Exception as error:
@@ -122,6 +124,7 @@ class PlantFmu(ExportedFmu):
         try:
             if self._running and self._engine and not self._fault:
                 saved["snapshot"] = state.encode(self._engine.get_state())
+                saved["cells"] = self._cell_names
         except Exception as error:
             self._fail(error)
         return saved | {"fault": self._fault}
@@ -136,7 +139,21 @@ class PlantFmu(ExportedFmu):
                 self.terminate()
             elif engine := self._built():
                 self._running = True
-                engine.set_state(state.decode(saved["snapshot"]))
+                snapshot = state.decode(saved["snapshot"])
+                names = saved.get("cells") or _cells(engine, of_unnamed_state=True)
+                values = carried_over(snapshot["_values"], names, self._start, self._cell_names)
+                engine.set_state(snapshot | {"_values": values})
             self._fault = self._fault or saved["fault"]
         except Exception as error:
             self._fail(error)
+
+
+def _cells(engine: Engine, of_unnamed_state: bool = False) -> list[str]:
+    """The slaves' cells, and then the master's own."""
+    blocks = engine.schedule.blocks
+    own = len(engine.values) - max(block.stop for block in blocks.values())
+    return [
+        f"{name}.{cell}"
+        for name in blocks
+        for cell in cell_names(engine.plant.slaves[name], of_unnamed_state)
+    ] + [str(index) for index in range(own)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY, REPORT, PARQUET, CSV = "summary.json", "report.html", "results.parquet", "results.csv"
+POLICY, CHECKPOINT = "policy.npz", "checkpoint.npz"
+_USUAL = (SUMMARY, REPORT, PARQUET, CSV)
 
 
 class Result:
-    """The outcome of a run or a comparison.
+    """The outcome of a run, a training or a comparison.
 
     `summary` is the content of `summary.json`. `folder` is None if no files were written.
     """
@@ -62,24 +65,24 @@ class Result:
         return frame
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
-    """Raise ValueError unless results can go there without loss."""
+def check_folder(folder: Path, overwrite: bool, more: Sequence[str] = ()) -> None:
+    """Raise ValueError unless results, and `more` files, can go there without loss."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise ValueError(f"{existing} is a file, not a folder.")
     if not os.access(existing, os.W_OK):
         raise ValueError(f"{existing} cannot be written to.")
-    if not overwrite and any((folder / name).exists() for name in (SUMMARY, REPORT, PARQUET, CSV)):
+    if not overwrite and any((folder / name).exists() for name in (*_USUAL, *more)):
         raise ValueError(
             f"{folder} already holds results. Name another folder, or add --overwrite."
         )
 
 
-def clear_folder(folder: Path) -> None:
+def clear_folder(folder: Path, more: Sequence[str] = ()) -> None:
     """Make the folder. Files of an earlier run go, so that none is taken for this run's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (SUMMARY, REPORT, PARQUET, CSV):
+        for name in (*_USUAL, *more):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None

@@ -3,3 +3,5 @@
 from pathlib import Path
 
 PLANT = Path(__file__).with_name("plant.toml")
+THESIS = PLANT.with_name("variants") / "santiago_thesis.toml"
+THESIS_FAILURES = THESIS.with_name("santiago_thesis_failures.toml")

@@ -21,15 +21,26 @@ class Score(Component):
     chiller. A ratio with a denominator of zero counts as zero. Comfort and warm hours count while
     water is drawn.
 
+    R1 and R2 can rise when the water runs cold, as the thesis admits. R3 cannot. With M as
+    `best_reward`, and c as the share of the interval's water that was drawn cold:
+
+        R3 = R1, held between 0 and M,  if c = 0
+        R3 = -(intervals + c)·M,        if c > 0
+
+    An interval with more cold water thus earns less, whatever it saves. A day with fewer cold
+    intervals earns more, whatever its other intervals earn. Water that is drawn outside the
+    intervals counts in the next one.
+
     Limits: a step belongs to the interval in which its middle lies.
     """
 
-    function = Parameter("R1", description="The reward", choices=("R1", "R2"))
+    function = Parameter("R1", description="The reward", choices=("R1", "R2", "R3"))
     alpha_1 = Parameter(1, "1", "Weight of efficiency against clean heat", bounds=(0, 1))
     alpha_2 = Parameter(0.5, "1", "Prize for hotter water", bounds=NOT_NEGATIVE)
     alpha_3 = Parameter(5, "1", "Penalty for an hour of overheating", bounds=NOT_NEGATIVE)
     alpha_4 = Parameter(1, "1", "Penalty for the auxiliary flow", bounds=NOT_NEGATIVE)
     alpha_5 = Parameter(0, "1", "Prize for the chiller, in R2", bounds=NOT_NEGATIVE)
+    best_reward = Parameter(30, "1", "The most that an interval earns in R3", bounds=POSITIVE)
     warm_temperature = Parameter(40, "degC")
     overheat_temperature = Parameter(100, "degC")
     first_interval = Parameter(8 * HOUR, "s", "Its start, as a time of day", bounds=(0, DAY))
@@ -57,16 +68,22 @@ class Score(Component):
     warm_mass, drawn_mass = State(), State()
     comfort, overheated, heat, clean_heat, consumed = State(), State(), State(), State(), State()
     used_auxiliary, used_chiller = State(kind=bool), State(kind=bool)
+    punishes_cold, interval_mass, cold_mass = State(kind=bool), State(), State()
+
+    _added_variables = ("best_reward", "punishes_cold", "interval_mass", "cold_mass")
 
     def initialise(self, run: RunContext) -> None:
         if self.first_interval + self.intervals * self.interval > DAY:
             raise ValueError("the intervals must end by midnight.")
-        self.start, self.is_first_function = run.start_seconds % DAY, self.function == "R1"
+        self.start, self.is_first_function = run.start_seconds % DAY, self.function != "R2"
+        self.punishes_cold = self.function == "R3"
 
     def step(self, t: float, dt: float) -> None:
         hours = dt / HOUR
         is_warm = self.tap_flow > 0 and self.hot_temperature > self.warm_temperature
         is_overheated = self.collector_temperature > self.overheat_temperature
+        self.interval_mass += self.tap_flow * dt
+        self.cold_mass += self.tap_flow * dt * (not is_warm)
         day, interval = self.interval_at(t + dt / 2)
         if 0 <= interval < self.intervals:
             excess = (self.hot_temperature - self.warm_temperature) / 20
@@ -101,7 +118,12 @@ class Score(Component):
             prize += self.alpha_5 * self.used_chiller
         penalty = (1 + self.alpha_3 * self.overheated) * (1 + self.alpha_4 * self.used_auxiliary)
         self.reward = prize * self.comfort / penalty
+        if self.punishes_cold and self.cold_mass > 0:
+            self.reward = -(self.intervals + self.cold_mass / self.interval_mass) * self.best_reward
+        elif self.punishes_cold:
+            self.reward = min(max(self.reward, 0.0), self.best_reward)
         self.total_reward += self.reward
+        self.interval_mass = self.cold_mass = 0.0
         self.comfort = self.overheated = self.heat = self.clean_heat = self.consumed = 0.0
         self.used_auxiliary = self.used_chiller = False
 

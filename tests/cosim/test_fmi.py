@@ -21,6 +21,7 @@ CHARGED = {"charge_in.temperature": 60, "charge_in.mass_flow": 0.05}
 LIVELY = {
     "collector_field": FLOWING | {"inlet.mass_flow": 0.001, "beam": 800},
     "differential_controller": {"high_temperature": 60},
+    "failures": {"model": "a", "units": 2, "phase": 1500, "plans": {"a": "out healthy degraded"}},
     "integrator": {"input": 2},
     "mixed_tank": CHARGED,
     "pipe": FLOWING | {"volume": 0.3},
@@ -35,8 +36,10 @@ def in_plain_fmpy(instances, *paths):
     return json.loads(subprocess.check_output([sys.executable, HOST, str(instances), *paths]))
 
 
-# EnergyPlus cannot restore a state, and has an export test of its own.
-@pytest.mark.parametrize("model", [name for name in cosim.list_types() if name != "energyplus"])
+# EnergyPlus cannot restore a state, and has an export test of its own. `dqn` is a `policy`.
+@pytest.mark.parametrize(
+    "model", sorted(cosim.list_types().keys() - {"energyplus", "lookahead", "policy"})
+)
 def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
     table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")
     parameters = LIVELY.get(model, {})

@@ -154,7 +154,9 @@ def test_a_stated_unit_may_not_contradict_the_fmu(plant):
         cosim.run(plant('[slaves.a]\nfmu = "pump.fmu"\nunits.power = "kW"'))
 
 
-@pytest.mark.parametrize("model", sorted(cosim.list_types().keys() - {"table", "energyplus"}))
+@pytest.mark.parametrize(
+    "model", sorted(cosim.list_types().keys() - {"table", "energyplus", "lookahead", "policy"})
+)
 def test_our_models_conform(model):
     assert (
         cosim.check_model(model, parameters={"share": 1} if model == "diverter" else {}).faults

@@ -33,7 +33,7 @@ _LINE_COLOURS = ("#1F2933", "#0072B2", "#009E73", "#CC79A7")
 _MOST_CELLS = 180_000
 
 
-def _text(label: str) -> str:
+def as_text(label: str) -> str:
     """Plotly reads tags in labels, and a user's name must stay text."""
     return html.escape(label, quote=False)
 
@@ -43,7 +43,7 @@ def _packed(values: NDArray[Any]) -> dict[str, str]:
     return {"dtype": "f4", "bdata": data, "shape": ",".join(map(str, values.shape))}
 
 
-def _figure(traces: list[dict[str, Any]], height: int, y_title: str, **layout: Any) -> Figure:
+def figure(traces: list[dict[str, Any]], height: int, y_title: str, **layout: Any) -> Figure:
     axis = {"gridcolor": "#E8ECF0", "zerolinecolor": "#C5CED6", "automargin": True}
     return {
         "data": traces,
@@ -77,15 +77,15 @@ def energy(
     """Energies in kWh by period. The mode `relative` stacks bars, and `group` pairs them."""
     if len({name[-4:] for name in periods}) == 1:
         periods = [name[:-4].strip() or name for name in periods]
-    common = {"x": [_text(name) for name in periods], "hovertemplate": "%{y:,.4~r} kWh"}
+    common = {"x": [as_text(name) for name in periods], "hovertemplate": "%{y:,.4~r} kWh"}
     traces: list[dict[str, Any]] = [
-        {"type": "bar", "name": _text(name), "y": values, "marker": {"color": colour}, **common}
+        {"type": "bar", "name": as_text(name), "y": values, "marker": {"color": colour}, **common}
         for (name, values), colour in zip(bars.items(), cycle(COLOURS))
     ]
     traces += [
         {
             "mode": "lines+markers",
-            "name": _text(name),
+            "name": as_text(name),
             "y": values,
             "line": {"color": colour},
             **common,
@@ -93,7 +93,7 @@ def energy(
         for (name, values), colour in zip(lines.items(), cycle(_LINE_COLOURS))
     ]
     axes = {"xaxis": {"type": "category"}, "yaxis": {"tickformat": ",~r", "rangemode": "tozero"}}
-    return _figure(traces, 380, "kWh", barmode=mode, bargap=0.3, **axes)
+    return figure(traces, 380, "kWh", barmode=mode, bargap=0.3, **axes)
 
 
 def _time_axis(clock: Clock, every: int) -> dict[str, Any]:
@@ -111,14 +111,14 @@ def temperatures(
     common = {"mode": "lines", "hovertemplate": "%{y:.1f} °C", **_time_axis(clock, every)}
     traces = [
         {
-            "name": _text(name),
+            "name": as_text(name),
             "y": _packed(values),
             "line": {"color": colour, "width": 1.6},
             **common,
         }
         for (name, values), colour in zip(curves.items(), cycle(COLOURS))
     ]
-    return _figure(traces, 420, "°C", xaxis=_first_week(clock, steps))
+    return figure(traces, 420, "°C", xaxis=_first_week(clock, steps))
 
 
 def stratification(nodes: NDArray[Any], clock: Clock, every: int, steps: int) -> Figure:
@@ -140,7 +140,7 @@ def stratification(nodes: NDArray[Any], clock: Clock, every: int, steps: int) ->
         "hovertemplate": "%{x}<br>node %{y}: %{z:.1f} °C<extra></extra>",
     }
     y_axis = {"autorange": "reversed", "fixedrange": True, "dtick": math.ceil(len(nodes) / 12)}
-    return _figure(
+    return figure(
         [heatmap], 320, "Node, from the top", hovermode="closest", showlegend=False,
         xaxis=_first_week(clock, steps), yaxis=y_axis,
     )  # fmt: skip
@@ -158,7 +158,7 @@ def balance(terms: Mapping[str, Mapping[str, float]]) -> Figure:
         {
             "type": "bar",
             "orientation": "h",
-            "name": _text(label),
+            "name": as_text(label),
             "x": [value],
             "y": [side],
             "marker": {"color": colour},
@@ -168,7 +168,7 @@ def balance(terms: Mapping[str, Mapping[str, float]]) -> Figure:
         if abs(value) > 1e-3 * largest
     ]
     x_axis = {"title": {"text": "kWh"}, "tickformat": ",~r"}
-    return _figure(
+    return figure(
         traces,
         250,
         "",

@@ -17,6 +17,8 @@ from cosim.results.report.diagram import diagrams
 from cosim.results.result import REPORT
 from cosim.results.traces import Traces, calendar_periods
 
+_TEMPLATES = Path(__file__).with_name("templates")
+
 
 def write_run_report(folder: Path, summary: dict[str, Any], plant: Plant, traces: Traces) -> None:
     clock, steps, labels = plant.clock, summary["timing"]["steps"], summary["kpi_labels"]
@@ -44,9 +46,9 @@ def write_run_report(folder: Path, summary: dict[str, Any], plant: Plant, traces
             drawn[f"profile-{index}"] = charts.stratification(nodes, clock, traces.every, steps)
     if steps and summary["energy_balance_kwh"]:
         drawn["balance"] = charts.balance(summary["energy_balance_kwh"])
-    _write(
+    write_page(
         folder,
-        "run.html",
+        _TEMPLATES / "run.html",
         summary=summary,
         charts=drawn,
         profiles=profiles,
@@ -82,12 +84,13 @@ def write_comparison_report(folder: Path, summary: dict[str, Any]) -> None:
     for index, (name, chart) in enumerate(summary["energy_by_period"].items()):
         drawn[f"energy-{index}"] = charts.energy(chart["names"], chart["runs"], {}, "group")
         titles[f"energy-{index}"] = summary["kpi_labels"][name]["label"]
-    _write(folder, "comparison.html", summary=summary, charts=drawn, titles=titles)
+    write_page(folder, _TEMPLATES / "comparison.html", summary=summary, charts=drawn, titles=titles)
 
 
-def _write(folder: Path, template: str, **content: Any) -> None:
+def write_page(folder: Path, template: Path, **content: Any) -> None:
+    """The template may extend page.html."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader([template.parent, _TEMPLATES]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -100,7 +103,7 @@ def _write(folder: Path, template: str, **content: Any) -> None:
         change=figures.change,
         setting=_setting,
     )
-    page = environment.get_template(template).render(plotly=_plotly_script(), **content)
+    page = environment.get_template(template.name).render(plotly=_plotly_script(), **content)
     (folder / REPORT).write_text(page, encoding="utf-8")
 
 

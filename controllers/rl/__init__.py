@@ -1,0 +1,1 @@
+"""Reinforcement learning: the algorithms, their training, and trained policies as slaves."""

@@ -1,0 +1,62 @@
+"""NumPy's .npz, holding arrays of numbers and one JSON text. It is data, and never a pickle."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.model.zips import ZIP_FAULTS
+
+Arrays = dict[str, NDArray[Any]]
+_DESCRIPTION = "description"
+_MOST_BYTES = 2**31
+
+
+def write_archive(
+    path: Path, kind: str, version: int, description: Mapping[str, Any], arrays: Arrays
+) -> None:
+    """The file is whole or as it was, whenever the process is killed."""
+    text = json.dumps({"kind": kind, "format": version, **description}).encode()
+    content: dict[str, Any] = {_DESCRIPTION: np.frombuffer(text, np.uint8), **arrays}
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, **content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
+    """Raises ValueError."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
+                raise ValueError("it unpacks to more than 2 GB")
+            arrays = {}
+            for name in archive.namelist():
+                with archive.open(name) as entry:
+                    array = np.lib.format.read_array(entry, allow_pickle=False)
+                arrays[name.removesuffix(".npy")] = array
+        description = json.loads(arrays.pop(_DESCRIPTION).tobytes())
+        found, number = description.pop("kind"), description.pop("format")
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}.") from None
+    except (KeyError, TypeError, AttributeError):
+        raise ValueError(f"{path} is not a {kind} that `cosim train` wrote.") from None
+    except (*ZIP_FAULTS, ValueError, MemoryError) as error:
+        raise ValueError(f"{path} is damaged, or is not a {kind}: {error}.") from None
+    if found != kind:
+        raise ValueError(f"{path} is a {found}, not a {kind}.")
+    if number != version:
+        raise ValueError(f"{path} has format {number!r}, but this release reads format {version}.")
+    return description, arrays

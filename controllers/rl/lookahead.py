@@ -1,0 +1,19 @@
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from cosim.model.component import Planner
+
+
+class Lookahead(Planner):
+    """A yardstick that knows the future. It tries every choice of the scenario's task.
+
+    At each decision it takes a snapshot of the plant, runs each choice for one period, and keeps
+    the one that earned most. Of equal choices it takes the first. Its ports are the task's.
+
+    Limits: it is greedy, so it is no upper bound. It must be the slave `controller` of a plant
+    whose slaves can all go back in time, and it cannot be exported.
+    """
+
+    def choose(self, count: int, reward_of: Callable[[int], float]) -> int:
+        return max(range(count), key=reward_of)

@@ -1,0 +1,101 @@
+"""What an agent sees, what it can do, and when it decides.
+
+An environment and a trained policy share the functions here, so that the two cannot differ.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.model import units
+
+DAY = 86400.0
+IDLE = -1
+"""The slot outside the day's decisions."""
+_ROUNDING = 5e-7
+"""Half a tick."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    name: str
+    unit: str | None
+    low: float
+    high: float
+    is_cycle: bool = False
+
+
+@dataclass(frozen=True)
+class Action:
+    name: str
+    unit: str | None
+    kind: type
+    idle: float
+    low: float
+    high: float
+
+
+class Timetable(NamedTuple):
+    """In seconds. The day has a slot of one `period` for each decision, from the time `first`."""
+
+    period: float
+    first: float
+    decisions: int
+
+    def check_step(self, step: float, start: float) -> None:
+        """Raise ValueError unless every decision falls on the start of a step."""
+        ticks = [round(time * units.TICKS_PER_SECOND) for time in (step, self.period, DAY)]
+        offset = round((self.first - start % DAY) * units.TICKS_PER_SECOND)
+        if any(span % ticks[0] for span in (*ticks[1:], offset)):
+            raise ValueError(
+                f"decisions come every {units.span(ticks[1])} from {self.first / 3600:g} h of the "
+                f"day, and steps of {units.span(ticks[0])} from the run's start would miss them."
+            )
+
+    def next_change(self, time: float) -> float:
+        """The first time after this one at which a slot begins or ends."""
+        midnight = math.floor((time + _ROUNDING) / DAY) * DAY
+        edge = max(math.floor((time + _ROUNDING - midnight - self.first) / self.period) + 1, 0)
+        return midnight + self.first + (edge * self.period if edge <= self.decisions else DAY)
+
+
+def slot_at(time: float, period: float, first: float, count: int) -> int:
+    """A number of its own for each slot, or IDLE. `time` is in seconds since some midnight."""
+    day = math.floor((time + _ROUNDING) / DAY)
+    today = math.floor((time + _ROUNDING - day * DAY - first) / period)
+    return day * count + today if 0 <= today < count else IDLE
+
+
+def scaled(value: float, low: float, high: float, is_cycle: bool) -> float:
+    """Between 0 and 1. A cycle is 1 at its two ends, and 0 in its middle."""
+    share = (value - low) / (high - low)
+    return (1 + math.cos(2 * math.pi * share)) / 2 if is_cycle else min(max(share, 0.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Interface:
+    observations: tuple[Observation, ...]
+    actions: tuple[Action, ...]
+    choices: tuple[tuple[float, ...], ...]
+    """A value for each action, in each choice. Empty if the actions are continuous."""
+    timetable: Timetable
+
+    def scaled(self, values: Any) -> NDArray[np.float32]:
+        pairs = zip(values, self.observations, strict=True)
+        return np.array(
+            [scaled(value, each.low, each.high, each.is_cycle) for value, each in pairs], np.float32
+        )
+
+    def describe(self, choice: int) -> str:
+        pairs = list(zip(self.actions, self.choices[choice], strict=True))
+        words = [
+            action.name if action.kind is bool else f"{action.name} = {value:g}"
+            for action, value in pairs
+            if value or action.kind is not bool
+        ]
+        return ", ".join(words) or "all off"

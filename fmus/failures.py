@@ -81,7 +81,7 @@ class Failures(Component):
         if self.first_transition + (self.transitions - 1) * self.interval >= DAY:
             raise ValueError("the day's last transition must come before midnight.")
         if self.file is not None and self.model != "replay":
-            raise ValueError(f'{self.file.name} would be ignored. Set model = "replay".')
+            run.notes.append(f'{self.file.name} is ignored, as the model is not "replay".')
         self.start, self.seed = run.start_seconds % DAY, run.seed
         self.transitions_done = self.transitions_until(0.0)
         if self.model in ("real", "training"):

@@ -55,7 +55,6 @@ def train(request: TrainingRequest) -> Result:
         training = Training(algorithm, settings, interface, request.seed)
         seconds = checkpoint.load(training) if resumes else 0.0
         notes = [f"It went on from {training.decisions:,} decisions."] * resumes
-        files.clear_folder(folder, [] if resumes else [CHECKPOINT, POLICY])
         setup_seconds = time.perf_counter() - began
         seconds = _train(training, plants, checkpoint, seconds, request)
     origin |= {"scenario": plant.scenario.name, "version": sources["version"]}
@@ -134,6 +133,8 @@ def _train(
         training.run_round(plants, lambda: request.progress("Training", training.progress))
         now = time.perf_counter()
         if now - saved_at >= _SECONDS_BETWEEN_CHECKPOINTS or training.progress == 1:
+            # What --overwrite replaces stays until now, and an old policy until there is a new one.
+            files.clear_folder(request.out)
             checkpoint.save(training, now - began)
             saved_at = now
     return time.perf_counter() - began

@@ -65,6 +65,8 @@ class Trials:
         for name in listed.value:
             is_type = name in registry.type_names()
             self._baselines.setdefault(name, name if is_type else _beside(listed.folder, name))
+        if AGENT in self._baselines:
+            self._baselines[f"{AGENT} (baseline)"] = self._baselines.pop(AGENT)
         self._is_compiled = True
         self._check(AGENT, overrides.AGENT, listed.place)
         for name, controller in list(self._baselines.items()):
@@ -81,6 +83,9 @@ class Trials:
                 return
             if plant.problems.lines:
                 raise InputError(*(_as_given(line, place) for line in plant.problems.lines))
+            slots = Slots(self._interface.timetable, plant.clock)
+            if slots.at(0) == IDLE and slots.end_of(0) == plant.clock.steps:
+                raise InputError("--test-days: the test would end before the first decision.")
 
     def _plant(self, test: str, controller: str | Path | None) -> Plant:
         request = self._request

@@ -99,6 +99,8 @@ class Environment(gymnasium.Env[NDArray[np.float32], Any]):
         if (episode := plant.scenario.task.get("episode")) and clock.steps:
             with plant.problems.at(episode.place):
                 self._episode = min(clock.whole_steps(episode.value), clock.steps)
+                if self._options["episode"] and clock.whole_steps(episode.value) > clock.steps:
+                    raise ValueError("it is longer than the scenario. Give more `days`.")
         self._engine = Engine(plant, self._engine_name, self._kpis.watch())
         self._resources.callback(self._engine.close)
         self._kpis.begin(self._engine)
@@ -231,6 +233,8 @@ class Environment(gymnasium.Env[NDArray[np.float32], Any]):
         """Go to a snapshot of this or an equal environment."""
         if not isinstance(snapshot, _Saved):
             raise InputError("this is not a snapshot of an environment.")
+        if snapshot.end > self._plant.clock.steps:
+            raise InputError("this snapshot's episode would pass the scenario's end.")
         if not self._days:
             self._go_to(0)
         self._engine.restore(snapshot.plant)

@@ -242,6 +242,8 @@ class Engine:
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot._plant != self._fingerprint:
             raise InputError("this snapshot is of another plant, engine or set of parameters.")
+        if snapshot._step > self.plant.clock.steps:
+            raise InputError("this snapshot is of a time after the scenario's end.")
         self.failure = None
         self._check_usable()
         self.values[:] = snapshot._values

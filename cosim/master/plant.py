@@ -23,6 +23,7 @@ from cosim.model.instance import SetupError
 from cosim.model.overrides import AGENT
 from cosim.model.ports import Description, matching
 from cosim.model.scenario import CONTROLLER, Scenario
+from cosim.model.settings import scalar
 from cosim.model.slave import Slave
 from cosim.model.task import read_interface
 
@@ -105,9 +106,16 @@ class Plant:
                 if port.name not in used and not port.alert:
                     self.problems.add(
                         self.scenario.slaves[CONTROLLER].place,
-                        f"the action {CONTROLLER}.{port.name} drives nothing. Connect it, or give "
-                        "it an `input` under [task].",
+                        f"the action {CONTROLLER}.{port.name} drives nothing. It needs a link "
+                        "or an `input`, which neither --set nor another action may take over.",
                     )
+        actions = {each.name: each for each in self.seat.interface.actions} if self.seat else {}
+        for link in self.links:
+            if link.source.slave == CONTROLLER and (action := actions.get(link.source.port.name)):
+                port = link.target.port
+                with self.problems.at(f"{link.place}, for {link.target}"):
+                    for value in (action.low, action.high, action.idle):
+                        scalar(link.conversion(value), float, port.unit, port.bounds)
 
     def _load_seat(self) -> None:
         """Its ports follow from the other slaves', so it comes last."""

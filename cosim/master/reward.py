@@ -68,7 +68,8 @@ def _terms(plant: Plant, item: object) -> list[_Term]:
         if unit is not None and kinds[0] == "integral":
             unit = units.times_seconds(unit)
         try:
-            conversion = units.conversion(unit, units.spelling(item.get("unit", "")) or unit)
+            wanted = units.spelling(item["unit"]) if "unit" in item else unit
+            conversion = units.conversion(unit, wanted)
         except units.MismatchError:
             cause = f"the {kinds[0]} of {end} is in {units.label(unit)}, not {item['unit']}."
             raise ValueError(cause) from None

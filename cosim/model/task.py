@@ -166,6 +166,10 @@ def _action(item: Any) -> tuple[Action, list[float]]:
 def _value(value: Any, kind: type, unit: str | None) -> float:
     if kind is bool and value not in (True, False):
         raise ValueError(f"expected true or false, not {value!r}.")
+    if unit is None and isinstance(value, str):
+        raise ValueError(
+            f'expected a number, not "{value}". For units, give the action its `unit`.'
+        )
     number = float(value) if kind is bool else units.number(value, unit)
     if kind is int and not number.is_integer():
         raise ValueError(f"expected a whole number like its values, not {value!r}.")

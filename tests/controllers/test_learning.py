@@ -185,6 +185,7 @@ def test_nothing_is_lost_or_mixed_in_a_used_folder(write):
         ({}, {"algorithm": "reinforce", "options": {"replay": "rank"}}, "reinforce has no option"),
         ({}, {"seed": -1}, "--seed"),
         ({}, {"test_days": 0.1}, "--test-days"),
+        ({"first_decision": '"12 h"'}, {"test_days": 0.25}, "before the first decision"),
         ({"baselines": '["lookahed"]'}, {}, 'task.baselines: no slave type "lookahed"'),
         ({"tests": '{ a = { "market.x" = 1 } }'}, {}, 'no parameter "x"'),
         ({"tests": '{ a = { "market.x" = 1 } }', "baselines": None}, {}, 'no parameter "x"'),
@@ -201,10 +202,20 @@ def test_mistakes_are_refused_before_any_training(write, task, keywords, message
     assert not Path("agent").exists()
 
 
-def test_divergence_is_reported(write):
-    options = {"learning_rate": 1e6, "decisions": 2000}
+def test_a_training_that_diverges_leaves_the_old_policy(write):
+    path, options = write_task(write), {"learning_rate": 1e6, "decisions": 2000}
+    cosim.train(path, out="agent", options={"decisions": 8, "environments": 1})
+    before = Path("agent/policy.npz").read_bytes()
     with pytest.raises(cosim.RunError, match="diverged"):
-        cosim.train(write_task(write), out="agent", preset="thesis", options=options)
+        cosim.train(path, out="agent", preset="thesis", options=options, overwrite=True)
+    assert Path("agent/policy.npz").read_bytes() == before
+
+
+def test_an_earlier_agent_can_be_a_baseline(write):
+    cosim.train(write_task(write), out="agent", options=QUICK)
+    path = write_task(write, baselines='["agent"]')
+    runs = cosim.train(path, out="new", options={"decisions": 1}).summary["tests"]["Test"]
+    assert runs["agent"]["profit"] < runs["agent (baseline)"]["profit"] == best_profit(80)
 
 
 def experience(count, width=2):

@@ -225,6 +225,56 @@ def test_rewards_add_up_from_ports_in_their_units(write):
         assert [step[1] for step in play(environment, [1, 1, 0])] == approx([-11, -22, -58])
 
 
+@pytest.mark.parametrize(
+    ("term", "expected"), [("integral", 2 * 21600), ("final", 2), ("increase", 1)]
+)
+def test_a_reward_without_a_unit_has_its_variable_s(write, term, expected):
+    path = write_task(write, reward=f'{{ {term} = "meter.value" }}')
+    meter = '{ type = "schedule", parameters = { unit = "kW", times = [0, 6], values = [1, 2] } }'
+    path.write_text(path.read_text().replace("[task]", f"slaves.meter = {meter}\n[task]"))
+    with cosim.Environment(path) as environment:
+        environment.reset()
+        assert play(environment, [0, 0])[1][1] == approx(expected)
+
+
+def test_what_lies_beyond_the_scenario_s_end_is_refused(write):
+    path = write_task(write)
+    with cosim.Environment(path) as long, cosim.Environment(path, days=9) as short:
+        long.reset(options={"start_day": 4})
+        with pytest.raises(cosim.InputError, match="would pass the scenario's end"):
+            short.restore(long.snapshot())
+    with cosim.Simulation(path) as long, cosim.Simulation(path, days=1) as short:
+        long.advance("2 d")
+        with pytest.raises(cosim.InputError, match="after the scenario's end"):
+            short.restore(long.snapshot())
+    with pytest.raises(cosim.InputError, match="longer than the scenario"):
+        cosim.Environment(path, episode="21 d")
+
+
+def test_an_array_gives_an_observation_for_each_element(write):
+    task = """
+    observations.nodes = "heating_tank_1.node_temperature"
+    task.observations = [{ name = "nodes", range = ["273.15 K", "373.15 K"] }]
+    task.baselines = []
+    simulation.duration = "2 d"
+    """
+    path = write("nodes.toml", 'format = 1\nextends = "santiago"' + task)
+    with cosim.Environment(path) as environment:
+        assert environment.observation_names == [f"nodes[{node}]" for node in range(1, 11)]
+        top = environment.reset()[0][0]
+        assert 100 * top == approx(environment.read("heating_tank_1.node_temperature[1]"))
+    trained = cosim.train(path, out="agent", options={"decisions": 14, "environments": 1})
+    exported = cosim.run(path, controller=cosim.export("agent", "agent.fmu"))
+    assert exported.kpis["electricity_kwh"] == trained.kpis["electricity_kwh"]
+
+
+def test_an_action_beyond_its_input_s_bounds_is_refused_at_once(write):
+    action = '[{ name = "share", input = "solar_tank_pump_1.control", values = [0, 5] }]'
+    path = write("more.toml", f'format = 1\nextends = "santiago"\ntask.actions = {action}')
+    with pytest.raises(cosim.InputError, match=r"solar_tank_pump_1\.control: 5 is out of bounds"):
+        cosim.Environment(path)
+
+
 def test_later_files_and_the_caller_win_over_the_training_s_values(write):
     def model(scenario="santiago", **options):
         with cosim.Environment(scenario, days=1, **options) as environment:

@@ -103,6 +103,7 @@ def test_a_sequence_is_replayed(write):
     run = RunContext(datetime(2001, 3, 1))
     stage = Rig("failures", run, model="replay", units=2, file=file, column="b")
     assert [stage.step()["condition"] for _ in range(4)] == [2, 2, 1, 1]
+    assert "log.csv is ignored" in Rig("failures", file=file).slave.description.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,6 @@ def test_a_sequence_is_replayed(write):
     [
         ({"model": "rael"}, "", 'Did you mean "real"'),
         ({"model": "replay"}, "", "give their `file`"),
-        ({"model": "real"}, "time,a\n0,0", "would be ignored"),
         ({"model": "replay"}, "time,a,b\n0,0,0", "Choose from: a, b"),
         ({"model": "replay"}, "time,a\n0,0\n60,3", 'log.csv: "a" is 3 at 60 s'),
         ({"model": "replay"}, "time,a\n60,0", "begins 60 s after"),

@@ -107,23 +107,20 @@ def seeds(folder: str, weather: str) -> None:
 
 def algorithms(folder: str) -> None:
     outs = {name: Path(folder) / name.replace(", ", "-") for name in ALGORITHMS}
-    times = [
+    for name, options in ALGORITHMS.items():
         trained(outs[name], algorithm=name.partition(",")[0], **options)
-        for name, options in ALGORITHMS.items()
-    ]
     healthy = all_kpis(list(outs.values()), {"seed": VALIDATION_SEED})
     failing = all_kpis(list(outs.values()), FAILING | {"seed": VALIDATION_SEED, "days": 6 * 365})
     print_table(
-        "Algorithm; Training, s; Reward; Reward with failures; Warm h a day with failures",
+        "Algorithm; Reward; Reward with failures; Warm h a day with failures",
         [
             [
                 name,
-                f"{seconds:.0f}",
                 f"{first['mean_daily_reward']:.1f}",
                 f"{second['mean_daily_reward']:.1f}",
                 f"{second['warm_hours_per_day']:.2f}",
             ]
-            for name, seconds, first, second in zip(outs, times, healthy, failing, strict=True)
+            for name, first, second in zip(outs, healthy, failing, strict=True)
         ],
     )
 

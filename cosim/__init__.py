@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from controllers.forecast.forecaster import Forecaster as Forecaster
     from cosim.api.catalogue import describe as describe
     from cosim.api.catalogue import list_scenarios as list_scenarios
     from cosim.api.catalogue import list_types as list_types
@@ -16,9 +17,11 @@ if TYPE_CHECKING:
     from cosim.api.compare import compare as compare
     from cosim.api.environment import Environment as Environment
     from cosim.api.export import export as export
+    from cosim.api.forecast import forecast as forecast
     from cosim.api.new import new as new
     from cosim.api.run import run as run
     from cosim.api.simulation import Simulation as Simulation
+    from cosim.api.study import study as study
     from cosim.api.train import train as train
     from cosim.api.vector_environment import VectorEnvironment as VectorEnvironment
     from cosim.errors import InputError as InputError
@@ -47,9 +50,11 @@ _HOMES = {
         "api.compare": "compare",
         "api.environment": "Environment",
         "api.export": "export",
+        "api.forecast": "forecast",
         "api.new": "new",
         "api.run": "run",
         "api.simulation": "Simulation",
+        "api.study": "study",
         "api.train": "train",
         "api.vector_environment": "VectorEnvironment",
         "errors": "InputError RunError",
@@ -61,10 +66,12 @@ _HOMES = {
     for name in names.split()
 }
 # `from cosim import *` must work without the extras.
-__all__ = sorted(_HOMES.keys() - {"Environment", "VectorEnvironment"})
+__all__ = sorted({*_HOMES, "Forecaster"} - {"Environment", "VectorEnvironment"})
 
 
 def __getattr__(name: str) -> Any:
+    if name == "Forecaster":
+        return importlib.import_module("cosim.model.registry").provided(name)
     if name not in _HOMES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
     return getattr(importlib.import_module(f"cosim.{_HOMES[name]}"), name)

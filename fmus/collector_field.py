@@ -77,6 +77,7 @@ class CollectorField(Component):
     longitudinal_angle = Input("deg", "Used with a biaxial modifier")
     slope = Input("deg", "The plane's tilt")
     ambient_temperature = Input("degC")
+    cleanliness = Input("1", "Multiplies η0, for dirt or a fault", start=1, bounds=(0, 1))
     outlet = Outlet(flow_depends_on=("inlet.mass_flow",))
     heat_rate = Output("W", "Into the stream")
     absorbed_heat = Output("W", "The η0 term")
@@ -89,6 +90,8 @@ class CollectorField(Component):
     intercept, first_order, second_order = State(), State(), State()
     angles, cross_angles, modifiers = Table(), Table(), Table(2)
     sky_modifiers, ground_modifiers = Table(), Table()
+
+    _added_variables = ("cleanliness",)
 
     def initialise(self, run: RunContext) -> None:
         rating = self.optical_efficiency, self.linear_loss, self.quadratic_loss
@@ -142,10 +145,14 @@ class CollectorField(Component):
         absorbed = 0.0
         if self.beam + self.sky_diffuse + self.ground_diffuse > 0:
             tilt = locate(TILTS, self.slope)
-            absorbed = self.intercept * (
-                self.beam * self.beam_modifier()
-                + self.sky_diffuse * linear(self.sky_modifiers, tilt)
-                + self.ground_diffuse * linear(self.ground_modifiers, tilt)
+            absorbed = (
+                self.cleanliness
+                * self.intercept
+                * (
+                    self.beam * self.beam_modifier()
+                    + self.sky_diffuse * linear(self.sky_modifiers, tilt)
+                    + self.ground_diffuse * linear(self.ground_modifiers, tilt)
+                )
             )
         air, share = self.ambient_temperature, self.area / self.in_series
         stream = self.inlet.mass_flow * self.specific_heat / share

@@ -12,6 +12,7 @@ import pythonfmu
 from pytest import approx
 
 import cosim
+from tests.demand import demand
 
 RELEASES = sorted(Path(__file__).with_name("stored").iterdir())
 FINAL_TEMPERATURE = 60 - 40 / math.e
@@ -74,3 +75,10 @@ def test_a_checkpoint(folder, tmp_path):
     result = cosim.train(folder / "task.toml", out=tmp_path, options=options)
     assert result.summary["notes"] == ["It went on from 4,608 decisions."]
     assert result.kpis["profit"] == 120
+
+
+def test_a_forecaster_of_each_model(folder):
+    frame, stored = demand(60), folder / "forecasters"
+    for name, expected in json.loads((stored / "forecasts.json").read_text()).items():
+        forecast = cosim.Forecaster.load(stored / f"{name}.npz").predict(frame, frame.index[-24])
+        assert forecast.tolist() == approx(expected, rel=1e-4), name

@@ -1,8 +1,8 @@
 """Train Santiago's agents, and print the tables of docs/training.md.
 
-Usage: .venv/bin/python tools/benchmark_agents.py speed
-       .venv/bin/python tools/benchmark_agents.py seeds FOLDER WEATHER_FILE
-       .venv/bin/python tools/benchmark_agents.py algorithms FOLDER
+Usage: .venv/bin/python -m tools.benchmark_agents speed
+       .venv/bin/python -m tools.benchmark_agents seeds FOLDER WEATHER_FILE
+       .venv/bin/python -m tools.benchmark_agents algorithms FOLDER
 
 A training that FOLDER already holds is not repeated. On two cores, `seeds` takes half an hour.
 """
@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import cosim
+from tools.markdown import print_table
 
 SEEDS = range(5)
 FAILING = {"days": 12 * 365, "overrides": {"*_failures.model": "real"}}
@@ -33,13 +34,6 @@ ALGORITHMS: dict[str, dict[str, Any]] = {
     "reinforce": {"options": EQUAL},
     "double_dqn, thesis": {"preset": "thesis", "scenario": "santiago_thesis_failures"},
 }
-
-
-def print_table(headings: str, rows: list[list[str]]) -> None:
-    names = headings.split("; ")
-    for row in (names, ["---"] * len(names), *rows):
-        print("|", " | ".join(row), "|")
-    print()
 
 
 def trained(out: Path, scenario: str = "santiago", **options: Any) -> float:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from controllers.rl.archive import read_archive, write_archive
 from controllers.rl.training import Training
 from cosim.errors import InputError
+from cosim.model.archive import read_archive, write_archive
 
 FORMAT = 1
 _ADVICE = "Name another folder, or add --overwrite to start afresh."

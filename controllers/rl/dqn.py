@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from controllers.rl.archive import Arrays
 from controllers.rl.learner import Experience, Learner
 from controllers.rl.network import Network
 from controllers.rl.replay import REPLAYS
 from controllers.rl.settings import DqnSettings
+from cosim.model.archive import Arrays
 
 
 class _Target:

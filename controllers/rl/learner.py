@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.rl.archive import Arrays
 from controllers.rl.network import Network, part
+from cosim.model.archive import Arrays
 
 
 class Experience(NamedTuple):

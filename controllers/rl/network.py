@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from controllers.rl.archive import Arrays
 from controllers.rl.policy_file import Layers
 from controllers.rl.settings import Settings
 from cosim.errors import RunError, needing_extra
+from cosim.model.archive import Arrays
 
 with needing_extra("learn"):
     import torch

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.rl.archive import Arrays, read_archive, write_archive
 from cosim.model.agent import DAY, Action, Interface, Observation, Timetable
+from cosim.model.archive import Arrays, read_archive, write_archive
 
 FORMAT = 1
 Layers = list[tuple[NDArray[np.float32], NDArray[np.float32]]]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.rl.archive import Arrays
 from controllers.rl.learner import Experience
 from controllers.rl.settings import DqnSettings
+from cosim.model.archive import Arrays
 
 Rows = NDArray[np.int64]
 _BLOCK = 64

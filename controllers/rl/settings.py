@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field
 
-from cosim.errors import InputError, Problems, unknown
+from cosim.errors import InputError, unknown
+from cosim.model.options import Options, validated
 
 DEFAULT_ALGORITHM = "double_dqn"
 _Count = Annotated[int, Field(ge=1, le=10**9)]
@@ -17,10 +18,8 @@ _Widths = list[Annotated[int, Field(ge=1, le=4096)]]
 _THESIS_YEAR = 7 * 365
 
 
-class Settings(BaseModel):
+class Settings(Options):
     """docs/training.md says what each one means."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
     decisions: _Count = 200_000
     environments: Annotated[int, Field(ge=1, le=256)] = 16
@@ -111,19 +110,8 @@ def settings_of(algorithm: str, preset: str, options: Mapping[str, Any]) -> Sett
     """Raises InputError."""
     if algorithm not in ALGORITHMS:
         raise InputError(f"--algorithm: {unknown('algorithm', algorithm, ALGORITHMS)}")
-    kind, problems = ALGORITHMS[algorithm], Problems()
+    kind = ALGORITHMS[algorithm]
     presets = {"default": {}, "thesis": _THESIS | _THESIS_BY_CLASS[kind]}
     if preset not in presets:
         raise InputError(f"--preset: {unknown('preset', preset, presets)}")
-    try:
-        return kind.model_validate(presets[preset] | dict(options))
-    except ValidationError as error:
-        for detail in error.errors():
-            name, wanted = str(detail["loc"][0]), detail["msg"].replace("Input should", "it must")
-            if detail["type"] == "extra_forbidden":
-                problems.add(
-                    "--option", f"{algorithm} has {unknown('option', name, kind.model_fields)}"
-                )
-            else:
-                problems.add(f"--option {name}", f"{wanted}, not {detail['input']!r}.")
-    raise InputError(*problems.lines)
+    return validated(kind, presets[preset] | dict(options), algorithm)

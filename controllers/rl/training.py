@@ -5,15 +5,14 @@ Between rounds no plant has a state that matters, so a checkpoint holds only the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.rl.archive import Arrays
+from controllers.one_thread import one_thread
 from controllers.rl.learner import Experience, Learner
 from controllers.rl.network import part
 from controllers.rl.policy_file import Layers
@@ -21,10 +20,9 @@ from controllers.rl.settings import Settings
 from cosim.api.vector_environment import VectorEnvironment
 from cosim.errors import needing_extra
 from cosim.model.agent import Interface
+from cosim.model.archive import Arrays
 
 with needing_extra("learn"):
-    import torch
-
     from controllers.rl.dqn import DoubleDqn, Dqn
     from controllers.rl.policy_gradient import ActorCritic, Reinforce
 
@@ -60,7 +58,7 @@ class Training:
             self._calibrate(plants)
         learner, settings, rewards_seen = self.learner, self.settings, []
         observations, is_last = self._normalised(self._reset(plants)), False
-        with _one_thread(), ThreadPoolExecutor(1) as background:
+        with one_thread(), ThreadPoolExecutor(1) as background:
             while not is_last:
                 choices = learner.choose(observations, self.progress)
                 stepping = background.submit(plants.step, choices)
@@ -133,14 +131,3 @@ class Training:
         self._random.bit_generator.state = description["random"]
         self._centre, self._spread = arrays["centre"], arrays["spread"]
         self.learner.set_state(part(arrays, "learner"))
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """More would not speed up so small a network, and would make its sums depend on the machine."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

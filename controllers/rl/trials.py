@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from cosim.api.train import TrainingRequest
-from cosim.api.vector_environment import usable_cores
 from cosim.errors import InputError, RunError
+from cosim.master.cores import usable_cores
 from cosim.master.engine import Engine
 from cosim.master.plant import Plant
 from cosim.master.reward import Reward

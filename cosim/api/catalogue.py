@@ -11,7 +11,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.model import registry
 from cosim.model.component import Model, RunContext, declarations
-from cosim.model.overrides import entry_of, kind_of, policy_file
+from cosim.model.overrides import entry_of, kind_of, stored_model
 from cosim.model.ports import KIND_NAMES
 from cosim.model.scenario import read_scenario
 from cosim.model.settings import Setting, describe_bounds
@@ -39,7 +39,7 @@ def list_scenarios() -> dict[str, str]:
 
 
 def describe(model: str | Path) -> str:
-    """The reference page, in Markdown, of a slave type, an FMU, a policy or `file.py:Class`."""
+    """The reference page, in Markdown, of a type, an FMU, a stored model or `file.py:Class`."""
     reference = str(model)
     try:
         if kind_of(reference) == "fmu":
@@ -49,7 +49,7 @@ def describe(model: str | Path) -> str:
             return _page(
                 archive.model.modelName, archive.model.description or "", list(_fmu_rows(archive))
             )
-        if policy_file(reference):
+        if stored_model(reference):
             from cosim.master.loading import load_slave
 
             slave = load_slave(entry_of(Setting(reference, ""), {}), RunContext())
@@ -58,7 +58,9 @@ def describe(model: str | Path) -> str:
                 (port.causality, port.name, _unit(port.unit or "not stated", port.kind), "", [])
                 for port in ports
             ]
-            return _page(reference, _documentation(registry.slave_type("policy")), rows)
+            return _page(
+                reference, _documentation(registry.slave_type(slave.description.model)), rows
+            )
         if kind_of(reference) == "python":
             file, name = registry.split_reference(reference)
             found = registry.python_type(Setting(file, "").path(), name)

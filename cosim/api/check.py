@@ -10,7 +10,7 @@ from pathlib import Path
 from cosim.master.engine import Engine, silent
 from cosim.master.plant import Plant
 from cosim.master.reward import Reward
-from cosim.model.scenario import read_scenario
+from cosim.model.overrides import load_scenario
 from cosim.results.collector import Collector
 from cosim.ssp.reader import read_package
 
@@ -36,7 +36,7 @@ def check(
     """
     invalid = []
     with (
-        closing(Plant(read_scenario(scenario, read_package))) as plant,
+        closing(Plant(load_scenario(scenario, read_package))) as plant,
         closing(Engine(plant, "compiled", Collector(plant).watch(), progress or silent)),
     ):
         for name, slave in plant.slaves.items():  # A package's FMUs are gone once it is closed.

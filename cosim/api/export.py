@@ -15,7 +15,7 @@ from cosim.master.loading import load_slave, source_file
 from cosim.master.plant import Plant
 from cosim.model import registry
 from cosim.model.component import RunContext
-from cosim.model.overrides import entry_of, load_scenario, policy_file
+from cosim.model.overrides import entry_of, load_scenario, stored_model
 from cosim.model.python_slave import PythonSlave
 from cosim.model.scenario import CONTROLLER, PACKAGE_SUFFIXES
 from cosim.model.settings import Setting
@@ -23,6 +23,8 @@ from cosim.plant_fmu.export import export_plant
 from cosim.results.collector import Collector
 from cosim.ssp.export import export_package
 from cosim.ssp.reader import read_package
+
+_ORACLE = "it learns the future from its plant. To export one, save it with `cosim forecast`."
 
 
 def export(
@@ -63,6 +65,8 @@ def export(
             if out.suffix == ".fmu":
                 export_plant(plant, inputs, outputs, out)
             else:
+                for name in plant.oracles:
+                    plant.problems.add(plant.scenario.slaves[name].place, _ORACLE)
                 Collector(plant)  # The package carries the KPIs, so their mistakes count.
                 export_package(plant, out)
     except OSError as error:
@@ -73,7 +77,7 @@ def export(
 def _is_scenario(source: str | Path) -> bool:
     if source in registry.type_names():
         return False
-    if (file := policy_file(str(source))) and file.is_file():
+    if (file := stored_model(str(source))) and file.is_file():
         return False
     has_suffix = Path(source).suffix.lower() in (".toml", *PACKAGE_SUFFIXES)
     return has_suffix or source in registry.scenario_names() or Path(source).is_dir()
@@ -86,6 +90,8 @@ def _export_model(model: str, parameters: Mapping[str, Any], out: Path) -> None:
     try:
         if not isinstance(slave, KernelSlave | PythonSlave):
             raise InputError(f"{model} is an FMU already.")
+        if slave.instance.model._foresight():
+            raise InputError(f"{model}: {_ORACLE}")
         if isinstance(slave, KernelSlave):
             slave.compile()
         export_fmu(slave.instance, Recipe.of(slave.instance, source_file(entry)), out)

@@ -62,5 +62,5 @@ def train(
         overwrite,
         progress or silent,
     )
-    result: Result = registry.study("train")(request)
+    result: Result = registry.provided("train")(request)
     return result

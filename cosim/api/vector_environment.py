@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from cosim.api.environment import Environment
 from cosim.errors import InputError, needing_extra
+from cosim.master.cores import usable_cores
 
 with needing_extra("learn"):
     from gymnasium.vector import AutoresetMode, VectorEnv
@@ -112,9 +112,3 @@ class VectorEnvironment(VectorEnv[Any, Any, Any]):
 
     def close_extras(self, **keywords: Any) -> None:
         self._resources.close()
-
-
-def usable_cores() -> int:
-    process = psutil.Process()
-    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
-    return int(cores or 1)

@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import check, check_model, compare, describe, export, listing, new, run, train
+from cosim.cli import (
+    check,
+    check_model,
+    compare,
+    describe,
+    export,
+    forecast,
+    listing,
+    new,
+    run,
+    study,
+    train,
+)
 from cosim.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -23,6 +35,8 @@ for name, module in {
     "export": export,
     "compare": compare,
     "train": train,
+    "forecast": forecast,
+    "study": study,
 }.items():
     app.command(name)(module.command)
 

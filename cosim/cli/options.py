@@ -13,6 +13,9 @@ Scenario = Annotated[str, typer.Argument(help="A shipped scenario's name, or a s
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="SLAVE.NAME=VALUE", help="Change a parameter.")
 ]
+Options = Annotated[
+    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Change a setting.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 

@@ -11,7 +11,6 @@ from typer import Option
 import cosim
 from cosim.cli import terminal
 from cosim.cli.options import Overwrite, Scenario, Settings, assignments
-from cosim.results import figures
 from cosim.results.result import REPORT, SUMMARY, Result
 
 
@@ -86,17 +85,7 @@ def _show(result: Result, out: Path) -> None:
     terminal.print_remarks(summary["notes"] + alerts, summary["warnings"])
     print()
     if result.kpis:
-        labels = summary["kpi_labels"]
-        rows = [
-            (
-                labels[name]["label"],
-                figures.kpi(value, name),
-                figures.unit(labels[name]["unit"]),
-                name,
-            )
-            for name, value in result.kpis.items()
-        ]
-        terminal.print_table(("KPI", "Value", "", "Key"), rows, numeric=[1])
+        terminal.print_kpis(summary)
     else:
         print("The scenario defines no [kpis].")
     print(f"\nReport: {out / REPORT}")

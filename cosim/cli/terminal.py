@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
+
+from cosim.results import figures
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -69,6 +72,15 @@ def print_table(
     for row in rows:
         table.add_row(*row)
     console().print(table)
+
+
+def print_kpis(summary: Mapping[str, Any]) -> None:
+    labels = summary["kpi_labels"]
+    rows = [
+        (labels[name]["label"], figures.kpi(value, name), figures.unit(labels[name]["unit"]), name)
+        for name, value in summary["kpis"].items()
+    ]
+    print_table(("KPI", "Value", "", "Key"), rows, numeric=[1])
 
 
 def print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:

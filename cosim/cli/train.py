@@ -9,7 +9,7 @@ from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Overwrite, Scenario, Settings, assignments
+from cosim.cli.options import Options, Overwrite, Scenario, Settings, assignments
 from cosim.results import figures
 from cosim.results.result import CHECKPOINT, POLICY, REPORT, Result
 
@@ -27,10 +27,7 @@ def command(
     preset: Annotated[
         str, Option(metavar="default|thesis", help="The algorithm's settings.")
     ] = "default",
-    options: Annotated[
-        list[str] | None,
-        Option("--option", metavar="NAME=VALUE", help="Change one, such as replay=rank."),
-    ] = None,
+    options: Options = None,
     weather: Annotated[Path | None, Option(metavar="FILE", help="To train on.")] = None,
     test_weather: Annotated[Path | None, Option(metavar="FILE", help="To test on.")] = None,
     test_days: Annotated[float | None, Option(metavar="N", help="How long each test is.")] = None,

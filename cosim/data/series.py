@@ -32,7 +32,7 @@ def read_series(path: Path, start: datetime) -> Series:
         raise file.error(header, 'expected a header such as "time, draw [kg/h]".')
     if not rows:
         raise file.error(header, "there is no row below the header.")
-    (time_name, time_unit), *columns = (_name_and_unit(file, header, cell) for cell in header.cells)
+    (time_name, time_unit), *columns = (name_and_unit(file, header, cell) for cell in header.cells)
     names = [name for name, _ in columns]
     for name in names:
         if not name or names.count(name) > 1:
@@ -58,7 +58,7 @@ def read_series(path: Path, start: datetime) -> Series:
     return Series(times, np.column_stack(values), columns)
 
 
-def _name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str | None]:
+def name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str | None]:
     cell = " ".join(cell.split())
     if remark := re.fullmatch(r"(.+?) ?\((.+)\)", cell):
         with suppress(ValueError):  # Parentheses may also hold a remark.

@@ -14,6 +14,7 @@ import numpy as np
 
 from cosim.errors import InputError, Problems, RunError, explain, unknown
 from cosim.kernel.slave import KernelSlave
+from cosim.master.foresight import foresee
 from cosim.master.iteration import IteratedLoop
 from cosim.master.order import Loop
 from cosim.master.plant import Plant
@@ -69,6 +70,10 @@ class Engine:
             if plant.seat:
                 reward = Reward(plant)
                 reward.add_to(watch)
+            plant.problems.raise_any()
+            for oracle in plant.oracles:
+                with plant.problems.at(plant.scenario.slaves[oracle].place):
+                    foresee(plant, oracle)
             plant.problems.raise_any()
             self._slaves = dict(plant.slaves)
             if name == "fmi":

@@ -30,7 +30,7 @@ def as_fmus(
     for done, (name, shown) in enumerate(plant.slaves.items()):
         slave = shown.inner if isinstance(shown, MappedSlave) else shown
         progress("Exporting FMUs", done / len(slaves))
-        if not isinstance(slave, KernelSlave | PythonSlave):
+        if not isinstance(slave, KernelSlave | PythonSlave) or name in plant.oracles:
             continue
         entry = plant.scenario.slaves[name]
         if isinstance(slave, KernelSlave):

@@ -17,11 +17,12 @@ from cosim.master.order import find_order, with_loops
 from cosim.master.seat import Seat
 from cosim.model import registry, units, user_files
 from cosim.model.agent import Interface
-from cosim.model.component import Planner, RunContext
+from cosim.model.component import Model, Planner, RunContext
 from cosim.model.graph import End, connect
 from cosim.model.instance import SetupError
 from cosim.model.overrides import AGENT
 from cosim.model.ports import Description, matching
+from cosim.model.python_slave import PythonSlave
 from cosim.model.scenario import CONTROLLER, Scenario
 from cosim.model.settings import scalar
 from cosim.model.slave import Slave
@@ -138,6 +139,16 @@ class Plant:
     def is_compiled(self) -> bool:
         """Such a plant steps without Python, and may do so beside others in threads."""
         return all(isinstance(slave, KernelSlave | Seat) for slave in self.slaves.values())
+
+    @cached_property
+    def oracles(self) -> dict[str, Model]:
+        """The slaves that know the future. They work only in the plant."""
+        inner = {name: getattr(slave, "inner", slave) for name, slave in self.slaves.items()}
+        return {
+            name: slave.instance.model
+            for name, slave in inner.items()
+            if isinstance(slave, PythonSlave) and slave.instance.model._foresight()
+        }
 
     @property
     def can_restore(self) -> bool:

@@ -57,6 +57,13 @@ class Model:
         """For an array whose elements are ports of their own: each one's name and unit."""
         return {}
 
+    def _foresight(self) -> tuple[str, float, float] | None:
+        """For an oracle: the input whose future it needs, the interval, and how far ahead."""
+        return None
+
+    def _foresee(self, start: float, means: Any) -> None:
+        """Take that input's mean in each interval, from `start` in seconds since 1970."""
+
     def _element_kinds(self) -> Mapping[str, type]:
         """Those of these ports that are not real."""
         return {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -196,14 +197,16 @@ class _Wiring:
             for port in description.having("input"):
                 stream = description.stream_of(port)
                 has_flow = stream is not None and f"{stream}.mass_flow" in fed
+                array = re.fullmatch(r"(.+)\[(\d+)\]", port.name)
+                elements = description.groups[array[1]] if array else []
+                is_all_open = len(elements) > 4 and not fed & {each.name for each in elements}
                 if port.name not in fed and (port.required or has_flow):
+                    name = array[1] if array and is_all_open else port.name
                     advice = "Connect it, or give it a constant in `parameters`."
                     if slave == CONTROLLER and self.scenario.observations:
-                        offered = unknown("observation", port.name, self.scenario.observations)
+                        offered = unknown("observation", name, self.scenario.observations)
                         advice = f"The scenario offers {offered}"
-                    self.problems.add(
-                        entry.place, f"the input {slave}.{port.name} is open. {advice}"
-                    )
+                    self.problems.add(entry.place, f"the input {slave}.{name} is open. {advice}")
 
 
 def _file(setting: Setting) -> str:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import unknown
 from cosim.model import registry
+from cosim.model.archive import kind_in
 from cosim.model.ports import matching
 from cosim.model.scenario import (
     CONTROLLER,
     PackageReader,
     Scenario,
     SlaveEntry,
+    merge,
     read_scenario,
     release,
 )
@@ -24,7 +26,8 @@ from cosim.model.task import tables
 
 AGENT = "<agent>"
 """As the controller, it leaves the decisions to whoever steps the plant."""
-_POLICY_FILE = "policy.npz"
+_STORED_KINDS = ("policy", "forecaster")
+"""Each is a slave type, and the name of its .npz in the folder that a command wrote."""
 
 
 def load_scenario(
@@ -43,8 +46,9 @@ def load_scenario(
 ) -> Scenario:
     """`overrides` win over the task's values for training, and those of a test win over both."""
     scenario = read_scenario(source, read_package)
-    if controller is not None:
-        _replace_controller(scenario, Setting(str(controller), "--controller"))
+    chosen = scenario.simulation.pop("controller", None)
+    if choice := chosen if controller is None else Setting(str(controller), "--controller"):
+        _replace_controller(scenario, choice)
     if weather is not None:
         _replace_weather(scenario, Setting(weather, "--weather"))
     for key, value, flag in (
@@ -74,30 +78,48 @@ def kind_of(reference: str) -> str:
     return {".fmu": "fmu", ".py": "python"}.get(suffix, "type")
 
 
-def entry_of(reference: Setting, parameters: dict[str, Setting]) -> SlaveEntry:
-    """The entry for a command's argument: a type, an FMU, `file.py:Class` or a trained policy."""
+def entry_of(
+    reference: Setting, parameters: dict[str, Setting], kinds: Sequence[str] = _STORED_KINDS
+) -> SlaveEntry:
+    """The entry for a command's argument: a type, an FMU, `file.py:Class` or a stored model."""
     place = reference.place or reference.value
-    if file := policy_file(reference.value):
+    if file := stored_model(reference.value):
         parameters = {"file": replace(reference, value=file, place=place), **parameters}
-        reference = replace(reference, value="policy")
+        kind = kind_in(file)
+        reference = replace(reference, value=kind if kind in kinds else kinds[0])
     return SlaveEntry(kind_of(reference.value), reference, place, parameters)
 
 
-def policy_file(reference: str) -> Path | None:
-    """The file, if this names a policy or the folder of a training."""
+def stored_model(reference: str) -> Path | None:
+    """The file, if this names a policy or a forecaster, or the folder that holds one."""
     path = Path(reference)
-    if path.suffix.lower() == Path(_POLICY_FILE).suffix:
+    if path.suffix.lower() == ".npz":
         return path
-    is_folder = reference not in registry.type_names() and os.path.isdir(reference)  # noqa: PTH112
-    return path / _POLICY_FILE if is_folder else None
+    if reference in registry.type_names() or not os.path.isdir(reference):  # noqa: PTH112
+        return None
+    files = [path / f"{kind}.npz" for kind in _STORED_KINDS]
+    return next((file for file in files if file.exists()), files[0])
 
 
 def _replace_controller(scenario: Scenario, choice: Setting) -> None:
-    earlier = scenario.slaves.get(CONTROLLER)
-    if earlier is None and "actions" not in scenario.task and choice.value != AGENT:
+    earlier, name = scenario.slaves.get(CONTROLLER), choice.value
+    offered = [*scenario.controllers, *registry.type_names(), AGENT]
+    if name in scenario.controllers:
+        for path, document in scenario.controllers[name]:
+            merge(scenario, document, path, f"controllers.{name}.")
+    elif (
+        scenario.controllers
+        and name not in offered
+        and name.isidentifier()
+        and not stored_model(name)
+    ):
+        scenario.problems.add(
+            choice.place, unknown("slave type", name, offered) + " See `cosim list`."
+        )
+    elif earlier is None and "actions" not in scenario.task and choice.value != AGENT:
         scenario.problems.add(choice.place, f'the scenario has no slave named "{CONTROLLER}".')
     elif earlier is None or (earlier.kind, earlier.source.value) != ("type", choice.value):
-        entry = scenario.slaves[CONTROLLER] = entry_of(choice, {})
+        entry = scenario.slaves[CONTROLLER] = entry_of(choice, {}, ["policy"])
         if choice.value == AGENT:
             entry.place = f"{scenario.place}, task"
         if earlier:

@@ -38,9 +38,16 @@ def shipped_scenario(name: str) -> Path:
     return Path(_entry_points("cosim.scenarios")[name].load())
 
 
+def provided(name: str) -> Any:
+    """A part of the public interface that the packages above this one implement."""
+    return _entry_points("cosim.provided")[name].load()
+
+
 def study(name: str) -> Callable[..., Any]:
-    """What a command does, where that needs the packages above this one."""
-    function: Callable[..., Any] = _entry_points("cosim.studies")[name].load()
+    studies = _entry_points("cosim.studies")
+    if name not in studies:
+        raise ValueError(unknown("study", name, studies))
+    function: Callable[..., Any] = studies[name].load()
     return function
 
 

@@ -60,6 +60,8 @@ class Scenario:
     slaves: dict[str, SlaveEntry] = field(default_factory=dict)
     connections: dict[str, Setting] = field(default_factory=dict)
     observations: dict[str, Setting] = field(default_factory=dict)
+    controllers: dict[str, list[tuple[Path, Document]]] = field(default_factory=dict)
+    """What each file lays over the scenario, when the controller of that name is chosen."""
     task: dict[str, Setting] = field(default_factory=dict)
     training: dict[str, Setting] = field(default_factory=dict)
     """The values, by `slave.name`, that apply while an agent learns."""
@@ -146,13 +148,16 @@ def _shown(path: Path) -> str:
     return str(path)
 
 
-def merge(scenario: Scenario, document: Document, path: Path) -> None:
+def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -> None:
     """Lay a file's tables over what the scenario has."""
 
     def setting(value: Any, key: str) -> Setting:
-        return Setting(value, f"{_shown(path)}, {key}", path.resolve().parent)
+        return Setting(value, f"{_shown(path)}, {table}{key}", path.resolve().parent)
 
-    scenario.files.append(path.resolve())
+    scenario.files += [path.resolve()] * (not table)
+    for name, chosen in document.controllers.items():
+        overlay = Document(format=document.format, **dict(chosen))
+        scenario.controllers.setdefault(name, []).append((path, overlay))
     scenario.title = document.title or scenario.title
     scenario.description = document.description or scenario.description
     for section in ("simulation", "iteration", "record", "report"):
@@ -167,7 +172,11 @@ def merge(scenario: Scenario, document: Document, path: Path) -> None:
                 setting(name, "remove").place, unknown("slave or KPI", name, known)
             )
     connections = dict(_flattened(document.connections))
-    for target, value in connections.items():
+    for target, value in list(connections.items()):
+        owner = document.slaves.get(target.partition(".")[0])
+        is_replaced = owner is not None and (owner.type or owner.fmu or owner.python)
+        if value is False and is_replaced and target in scenario.connections:
+            del connections[target]  # The new model need not have this input.
         release(scenario, target, keep_constants=value is False)
     for name, slave in document.slaves.items():
         _merge_slave(scenario, name, setting(slave, f"slaves.{name}"))

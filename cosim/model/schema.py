@@ -26,6 +26,7 @@ class SimulationSection(_Section):
     step: Any = None
     seed: Any = None
     coupling: str | None = None
+    controller: str | None = None
 
 
 class IterationSection(_Section):
@@ -74,6 +75,7 @@ class BalanceSection(_Section):
 class ReportSection(_Section):
     energy_bars: list[str] | None = None
     energy_lines: list[str] | None = None
+    powers: dict[str, str] | None = None
     temperatures: dict[str, str] | None = None
     stratification: dict[str, str] | None = None
 
@@ -92,6 +94,11 @@ class TaskSection(_Section):
     tests: dict[str, dict[str, Any]] | None = None
 
 
+class ControllerSection(_Section):
+    slaves: dict[str, SlaveSection] = {}
+    connections: dict[str, Any] = {}
+
+
 class Document(_Section):
     format: int
     extends: str | None = None
@@ -103,6 +110,7 @@ class Document(_Section):
     slaves: dict[str, SlaveSection] = {}
     connections: dict[str, Any] = {}
     observations: dict[str, str] = {}
+    controllers: dict[str, ControllerSection] = {}
     task: TaskSection = Field(default_factory=TaskSection)
     record: RecordSection = Field(default_factory=RecordSection)
     kpis: dict[str, KpiSection] = {}

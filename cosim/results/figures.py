@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import re
 
+_SHARES = ("_fraction", "gas_coverage", "wood_coverage", "_mre")
+_UNITS = {"eur": "€", "k": "K", "kg": "kg", "kw": "kW", "kwh": "kWh", "m3": "m³"}
+_WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE"}
+
 
 def number(value: float) -> str:
     size = abs(value)
@@ -14,7 +18,18 @@ def number(value: float) -> str:
 
 def kpi(value: float, name: str) -> str:
     """A share is stored as a fraction, and read more easily in percent."""
-    return f"{value:.1%}" if name.endswith("_fraction") else number(value)
+    return f"{value:.1%}" if name.endswith(_SHARES) or name in ("mre", "fit") else number(value)
+
+
+def cell(value: float | str, key: str) -> str:
+    return value if isinstance(value, str) else kpi(value, key)
+
+
+def heading(key: str) -> str:
+    """A key such as `gas_peak_kw` in words."""
+    *words, last = (_WORDS.get(word, word) for word in key.split("_"))
+    text = f"{' '.join(words)}, {_UNITS[last]}" if last in _UNITS else " ".join([*words, last])
+    return text[0].upper() + text[1:]
 
 
 def unit(name: str | None) -> str:

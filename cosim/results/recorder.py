@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,7 @@ from numpy.typing import NDArray
 from cosim.master.clock import Clock
 from cosim.model import texts, units
 from cosim.model.graph import End
-
-FORMAT = 1
+from cosim.results.result import parquet_metadata
 
 
 class Recorder:
@@ -33,7 +31,7 @@ class Recorder:
         fields.insert(1, pa.field("timestamp", pa.timestamp("us")))
         for index in self._texts:
             fields[index] = fields[index].with_type(pa.string())
-        self._schema = pa.schema(fields, {"format": str(FORMAT), "units": json.dumps(unit_of)})
+        self._schema = pa.schema(fields, parquet_metadata(unit_of))
         self._writers = ExitStack()
         self._parquet = self._writers.enter_context(
             parquet.ParquetWriter(target, self._schema, compression="zstd", use_dictionary=False)

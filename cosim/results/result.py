@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+PARQUET_FORMAT = 1
 SUMMARY, REPORT, PARQUET, CSV = "summary.json", "report.html", "results.parquet", "results.csv"
-POLICY, CHECKPOINT = "policy.npz", "checkpoint.npz"
+POLICY, CHECKPOINT, FORECASTER = "policy.npz", "checkpoint.npz", "forecaster.npz"
 _USUAL = (SUMMARY, REPORT, PARQUET, CSV)
 
 
 class Result:
-    """The outcome of a run, a training or a comparison.
+    """The outcome of a command.
 
     `summary` is the content of `summary.json`. `folder` is None if no files were written.
     """
@@ -86,6 +87,10 @@ def clear_folder(folder: Path, more: Sequence[str] = ()) -> None:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None
+
+
+def parquet_metadata(units: Mapping[str, str | None]) -> dict[str, str]:
+    return {"format": str(PARQUET_FORMAT), "units": json.dumps(units)}
 
 
 def write_summary(summary: dict[str, Any], folder: Path) -> None:

@@ -40,7 +40,8 @@ class Traces:
         self.profiles = self._chosen(
             "stratification", {name: ends for name, ends in longest if len(ends) > 2}
         )
-        groups = [*self.temperatures.values(), *self.profiles.values()]
+        self.powers = self._chosen("powers", {}, "kW")
+        groups = [*self.temperatures.values(), *self.powers.values(), *self.profiles.values()]
         self.ends = list(dict.fromkeys(end for group in groups for end in group))
         self._chunks: list[NDArray[np.float32]] = [np.empty((len(self.ends), 0), np.float32)]
         energies = [
@@ -51,7 +52,9 @@ class Traces:
         self.bars = self._energies("energy_bars", kpis, energies)
         self.lines = self._energies("energy_lines", kpis, [])
 
-    def _chosen(self, key: str, default: dict[str, list[End]]) -> dict[str, list[End]]:
+    def _chosen(
+        self, key: str, default: dict[str, list[End]], unit: str = "degC"
+    ) -> dict[str, list[End]]:
         setting = self._plant.scenario.report.get(key)
         if setting is None:
             return default
@@ -60,7 +63,7 @@ class Traces:
             with self._plant.problems.at(f'{setting.place}."{label}"'):
                 chosen[label] = self._plant.select(pattern)
                 for end in chosen[label]:
-                    units.conversion(end.port.unit, "degC")
+                    units.conversion(end.port.unit, unit)
         return chosen
 
     def _energies(self, key: str, kpis: Kpis, default: list[str]) -> list[str]:
@@ -82,9 +85,13 @@ class Traces:
     def add(self, columns: NDArray[np.float64]) -> None:
         self._chunks.append(columns.astype(np.float32))
 
-    def celsius(self) -> dict[End, NDArray[np.float32]]:
+    def converted(self) -> dict[End, NDArray[np.float32]]:
+        """In °C or kW."""
+        powers = {end for ends in self.powers.values() for end in ends}
         rows = np.concatenate(self._chunks, axis=1)
-        conversions = (units.conversion(end.port.unit, "degC") for end in self.ends)
+        conversions = (
+            units.conversion(end.port.unit, "kW" if end in powers else "degC") for end in self.ends
+        )
         return {
             end: row * conversion.scale + conversion.offset
             for end, row, conversion in zip(self.ends, rows, conversions, strict=True)

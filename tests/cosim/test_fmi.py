@@ -38,7 +38,7 @@ def in_plain_fmpy(instances, *paths):
 
 # EnergyPlus cannot restore a state, and has an export test of its own. `dqn` is a `policy`.
 @pytest.mark.parametrize(
-    "model", sorted(cosim.list_types().keys() - {"energyplus", "lookahead", "policy"})
+    "model", sorted(cosim.list_types().keys() - {"energyplus", "lookahead", "oracle", "policy"})
 )
 def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
     table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")

@@ -155,7 +155,8 @@ def test_a_stated_unit_may_not_contradict_the_fmu(plant):
 
 
 @pytest.mark.parametrize(
-    "model", sorted(cosim.list_types().keys() - {"table", "energyplus", "lookahead", "policy"})
+    "model",
+    sorted(cosim.list_types().keys() - {"table", "energyplus", "lookahead", "oracle", "policy"}),
 )
 def test_our_models_conform(model):
     assert (

@@ -168,3 +168,45 @@ def test_hours_outside_a_map_are_counted(data):
     hours = result.summary["alert_hours"]["heat_pump_1 ran outside its performance map"]
     assert hours > 10
     assert hours == approx(frame["heat_pump_1.outside_map"].sum() / 60)
+
+
+def test_mpc_saves_electricity_on_real_weather_and_keeps_the_water_warm(write, weather):
+    """A month each of winter and summer. tools/benchmark_mpc.py runs the year."""
+    for start in ("2001-07-01", "2001-01-01"):
+        path = write("month.toml", f'format = 1\nextends = "santiago"\nsimulation.start = {start}')
+        rules, mpc = (
+            cosim.run(path, weather=weather, controller=name, days=30, **LIGHT).kpis
+            for name in ("rules", "mpc")
+        )
+        assert mpc["electricity_kwh"] < 0.9 * rules["electricity_kwh"]
+        assert mpc["warm_volume_fraction"] >= rules["warm_volume_fraction"]
+        assert mpc["delivered_heat_kwh"] == approx(rules["delivered_heat_kwh"], rel=0.002)
+
+
+def test_mpc_knows_no_future_and_falls_back_to_the_rules(write):
+    def decisions(later_draw, **overrides):
+        write("draw.csv", f"time [h],value [kg/h]\n0,900\n62,{later_draw}")
+        table = 'slaves.demand = { type = "table", parameters = { file = "draw.csv" } }'
+        path = write("drawn.toml", f'format = 1\nextends = "santiago"\n{table}')
+        result = cosim.run(path, controller="mpc", days=4, record="controller", overrides=overrides)
+        return result.frame().drop(columns="timestamp")
+
+    usual, changed = decisions(900), decisions(2500)
+    assert usual[: 62 * 60].equals(changed[: 62 * 60])
+    assert not usual.equals(changed)
+    late = decisions(900, **{"controller.time_limit": 1e-9})
+    assert late["controller.fallbacks"].iloc[-1] == 96
+    assert late["controller.heat_pumps"].all()
+    assert not usual["controller.heat_pumps"].all()
+
+
+def test_the_prognosis_study_beats_persistence_and_finds_the_fault(tmp_path, weather):
+    options = {"models": ["bayesian_ridge"], "window": 10}
+    kpis = cosim.study("prognosis", weather=weather, options=options, out=tmp_path).kpis
+    for case in ("one_step", "hour_ahead"):
+        assert kpis[f"bayesian_ridge_{case}_rmse_k"] < 0.8 * kpis[f"persistence_{case}_rmse_k"]
+    assert kpis["false_alarm_days"] == 0
+    assert kpis["days_to_alarm"] <= 4
+    assert "A fault in the residuals" in (tmp_path / "report.html").read_text()
+    healthy = cosim.study("prognosis", options={"models": [], "efficiency_loss": 0, "days": 90})
+    assert "days_to_alarm" not in healthy.kpis

@@ -6,7 +6,7 @@ import base64
 import html
 import math
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import cycle
 from typing import Any
 
@@ -100,25 +100,48 @@ def _time_axis(clock: Clock, every: int) -> dict[str, Any]:
     return {"x0": clock.timestamp(every).isoformat(), "dx": clock.seconds(every) * 1000}
 
 
-def _first_week(clock: Clock, steps: int) -> dict[str, Any]:
+def first_week(clock: Clock, steps: int) -> dict[str, Any]:
     end = min(clock.timestamp(steps), clock.start + timedelta(7))
     return {"type": "date", "range": [clock.start.isoformat(), end.isoformat()]}
 
 
-def temperatures(
-    curves: Mapping[str, NDArray[Any]], clock: Clock, every: int, steps: int
+def curves_over_time(
+    curves: Mapping[str, NDArray[Any]], start: datetime, spacing: float, unit: str, days: float = 14
 ) -> Figure:
-    common = {"mode": "lines", "hovertemplate": "%{y:.1f} °C", **_time_axis(clock, every)}
+    """It opens on the first days."""
+    common = {
+        "x0": start.isoformat(),
+        "dx": spacing * 1000,
+        "hovertemplate": f"%{{y:,.4~r}} {unit}",
+    }
     traces = [
         {
             "name": as_text(name),
             "y": _packed(values),
+            "mode": "lines",
             "line": {"color": colour, "width": 1.6},
             **common,
         }
         for (name, values), colour in zip(curves.items(), cycle(COLOURS))
     ]
-    return figure(traces, 420, "°C", xaxis=_first_week(clock, steps))
+    shown = timedelta(seconds=min(days * 86400, spacing * max(map(len, curves.values()))))
+    x_axis = {"type": "date", "range": [start.isoformat(), (start + shown).isoformat()]}
+    return figure(traces, 420, unit, xaxis=x_axis, meta="fitted")
+
+
+def lines(
+    curves: Mapping[str, tuple[Sequence[float], Sequence[float]]],
+    x_title: str,
+    y_title: str,
+    y_format: str,
+) -> Figure:
+    traces = [
+        {"name": as_text(name), "x": x, "y": y, "mode": "lines+markers", "line": {"color": colour}}
+        for (name, (x, y)), colour in zip(curves.items(), cycle((COLOURS[4], *COLOURS[:4])))
+    ]
+    return figure(
+        traces, 320, y_title, xaxis={"title": {"text": x_title}}, yaxis={"tickformat": y_format}
+    )
 
 
 def stratification(nodes: NDArray[Any], clock: Clock, every: int, steps: int) -> Figure:
@@ -142,7 +165,7 @@ def stratification(nodes: NDArray[Any], clock: Clock, every: int, steps: int) ->
     y_axis = {"autorange": "reversed", "fixedrange": True, "dtick": math.ceil(len(nodes) / 12)}
     return figure(
         [heatmap], 320, "Node, from the top", hovermode="closest", showlegend=False,
-        xaxis=_first_week(clock, steps), yaxis=y_axis,
+        xaxis=first_week(clock, steps), yaxis=y_axis,
     )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +33,19 @@ def write_run_report(folder: Path, summary: dict[str, Any], plant: Plant, traces
         drawn["energy"] = charts.energy(energy["names"], bars, lines)
     profiles = {}
     if steps >= traces.every:
-        values = traces.celsius()
-        curves = {
-            label if len(ends) == 1 else f"{label}: {end}": values[end]
-            for label, ends in traces.temperatures.items()
-            for end in ends
-        }
-        if curves:
-            drawn["temperatures"] = charts.temperatures(curves, clock, traces.every, steps)
+        values = traces.converted()
+        for key, unit in (("temperatures", "°C"), ("powers", "kW")):
+            curves = {
+                label if len(ends) == 1 else f"{label}: {end}": values[end]
+                for label, ends in getattr(traces, key).items()
+                for end in ends
+            }
+            if curves:
+                spacing = clock.seconds(traces.every)
+                drawn[key] = charts.curves_over_time(
+                    curves, clock.timestamp(traces.every), spacing, unit
+                )
+                drawn[key]["layout"]["xaxis"] |= charts.first_week(clock, steps)
         for index, (label, ends) in enumerate(traces.profiles.items()):
             profiles[f"profile-{index}"] = label
             nodes = np.array([values[end] for end in ends])
@@ -87,6 +93,15 @@ def write_comparison_report(folder: Path, summary: dict[str, Any]) -> None:
     write_page(folder, _TEMPLATES / "comparison.html", summary=summary, charts=drawn, titles=titles)
 
 
+def write_study_report(folder: Path, summary: dict[str, Any], sections: Sequence[Any]) -> None:
+    drawn = {
+        f"chart-{number}-{index}": chart
+        for number, section in enumerate(sections)
+        for index, chart in enumerate(section.charts)
+    }
+    write_page(folder, _TEMPLATES / "study.html", summary=summary, charts=drawn, sections=sections)
+
+
 def write_page(folder: Path, template: Path, **content: Any) -> None:
     """The template may extend page.html."""
     environment = jinja2.Environment(
@@ -99,6 +114,8 @@ def write_page(folder: Path, template: Path, **content: Any) -> None:
     environment.filters.update(
         number=figures.number,
         kpi=figures.kpi,
+        cell=figures.cell,
+        heading=figures.heading,
         unit=figures.unit,
         change=figures.change,
         setting=_setting,

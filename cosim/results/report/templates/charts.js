@@ -7,8 +7,8 @@ const options = {
 };
 const timeCharts = [];
 
-// Plotly fits the temperature axis to the whole run, which would flatten a winter week.
-function fitTemperatures(chart, range) {
+// Plotly fits the value axis to the whole run, which would flatten a winter week.
+function fitValues(chart, range) {
   const [from, to] = range.map((end) => chart._fullLayout.xaxis.r2l(end));
   let low = Infinity;
   let high = -Infinity;
@@ -16,11 +16,12 @@ function fitTemperatures(chart, range) {
     const first = chart._fullLayout.xaxis.r2l(trace.x0);
     const last = Math.min((to - first) / trace.dx, trace.y.length - 1);
     for (let index = Math.max(Math.floor((from - first) / trace.dx), 0); index <= last; index++) {
+      if (Number.isNaN(trace.y[index])) continue;
       low = Math.min(low, trace.y[index]);
       high = Math.max(high, trace.y[index]);
     }
   }
-  const margin = 0.05 * (high - low) + 0.5;
+  const margin = 0.05 * (high - low || Math.abs(high) || 1);
   if (low <= high) Plotly.relayout(chart, { "yaxis.range": [low - margin, high + margin] });
 }
 
@@ -30,7 +31,7 @@ function show(range, fit = true) {
     if (String(chart.layout.xaxis.range) !== String(range)) {
       Plotly.relayout(chart, { "xaxis.range": [...range] });
     }
-    if (fit && chart.id === "temperatures") fitTemperatures(chart, range);
+    if (fit && chart.layout.meta === "fitted") fitValues(chart, range);
   }
 }
 

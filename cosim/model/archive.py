@@ -36,8 +36,25 @@ def write_archive(
         partial.unlink(missing_ok=True)
 
 
+def kind_in(path: Path) -> str:
+    """Empty if the file cannot be read."""
+    try:
+        return str(_read(path, "")[0])
+    except ValueError:
+        return ""
+
+
 def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
     """Raises ValueError."""
+    found, number, description, arrays = _read(path, kind)
+    if found != kind:
+        raise ValueError(f"{path} is a {found}, not a {kind}.")
+    if number != version:
+        raise ValueError(f"{path} has format {number!r}, but this release reads format {version}.")
+    return description, arrays
+
+
+def _read(path: Path, kind: str) -> tuple[Any, Any, dict[str, Any], Arrays]:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
@@ -52,11 +69,7 @@ def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], A
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}.") from None
     except (KeyError, TypeError, AttributeError):
-        raise ValueError(f"{path} is not a {kind} that `cosim train` wrote.") from None
+        raise ValueError(f"{path} is not a {kind} that thermal-cosim wrote.") from None
     except (*ZIP_FAULTS, ValueError, MemoryError) as error:
         raise ValueError(f"{path} is damaged, or is not a {kind}: {error}.") from None
-    if found != kind:
-        raise ValueError(f"{path} is a {found}, not a {kind}.")
-    if number != version:
-        raise ValueError(f"{path} has format {number!r}, but this release reads format {version}.")
-    return description, arrays
+    return found, number, description, arrays

@@ -1,0 +1,1 @@
+"""Forecasters: their models, their back-test, and their slaves."""

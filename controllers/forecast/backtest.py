@@ -1,0 +1,242 @@
+"""What `cosim forecast` does: read a meter, fit on its past, and forecast the rest day by day."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from datetime import date, datetime, timedelta
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from controllers.forecast import metrics
+from controllers.forecast.forecaster import Forecaster, fitted, new_model
+from controllers.forecast.history import DAY, Array, Channel, History, Shape, intervals_in
+from controllers.forecast.report import write_backtest_report, write_forecasts
+from cosim.api.forecast import ForecastRequest
+from cosim.data.meter import EPOCH, read_meter
+from cosim.errors import InputError, Problems
+from cosim.model import units
+from cosim.model.settings import Setting
+from cosim.results import result as files
+from cosim.results.result import FORECASTER, Result
+
+_HOTTEST_AIR = 55.0
+
+
+def forecast(request: ForecastRequest) -> Result:
+    began, progress = time.perf_counter(), request.progress
+    progress("Reading the file", 0.0)
+    history, notes, (first, end) = _read(request)
+    shape = history.shape
+    rows, span = _issues(request, history, first, end)
+    learnt = history if request.model == "oracle" else history.until(first)
+    forecaster = fitted(
+        request.model, learnt, request.options, request.trials, request.seed, progress
+    )
+    progress("Testing", 0.0)
+    model, outcomes = forecaster._model, history.until(end).outcomes(rows, span)
+    forecasts, persistence = (
+        each.predict(history.windows(rows, each.past))[:, :span]
+        for each in (model, new_model("persistence", shape, {}))
+    )
+    kpis = _kpis(history, first, rows, forecasts, persistence, outcomes)
+    with Setting(request.file, "").path().open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    summary = {
+        "format": files.FORMAT,
+        "command": "forecast",
+        "status": "ok",
+        "title": f"{request.model} on {shape.target.name}",
+        "kpis": kpis,
+        "kpi_labels": _labels(kpis, shape),
+        "notes": notes + _notes(forecaster, history, outcomes),
+        "warnings": _warnings(request.model, kpis, history, slice(first, end)),
+        "forecaster": {
+            "model": request.model,
+            "settings": model.settings.model_dump(),
+            "interval_s": shape.interval,
+            "horizon_s": shape.horizon * shape.interval,
+            "trained_from": _moment(history, 0).isoformat(),
+            "tested_from": _moment(history, rows[0]).isoformat(),
+            "tested_until": _moment(history, end).isoformat(),
+            "forecasts": len(rows),
+            "trials": forecaster._trials,
+        },
+        "timing": {"total_s": time.perf_counter() - began},
+        "provenance": {
+            "version": metadata.version("thermal-cosim"),
+            "seed": request.seed,
+            "input_files": {str(request.file): digest},
+        },
+    }
+    if request.out is not None:
+        files.clear_folder(request.out, [FORECASTER])
+        forecaster.save(request.out / FORECASTER)
+        curves = {"measured": outcomes, "forecast": forecasts, "persistence": persistence}
+        write_forecasts(request.out, history, rows, curves)
+        write_backtest_report(request.out, summary, history, rows, curves)
+        files.write_summary(summary, request.out)
+    return Result(summary, request.out)
+
+
+def _read(request: ForecastRequest) -> tuple[History, list[str], tuple[int, int]]:
+    """With what was done to it, and the rows at which the test begins and ends."""
+    problems = Problems()
+    with problems.at("--out"):
+        if request.out is not None:
+            files.check_folder(request.out, request.overwrite, [FORECASTER])
+    with problems.at("--test-from"):
+        begin = _seconds(request.test_from)
+    with problems.at("--test-until"):
+        until = None if request.test_until is None else _seconds(request.test_until)
+        if until is not None and not problems.lines and until <= begin:
+            raise ValueError("it must be later than --test-from.")
+    with problems.at("--factor"):
+        if (factor := units.number(request.factor, "1")) <= 0:
+            raise ValueError(f"it must be above 0, not {factor:g}.")
+    with problems.at("--interval"):
+        interval = Shape(
+            units.ticks(request.interval) / units.TICKS_PER_SECOND, 1, Channel("")
+        ).interval
+        with problems.at("--horizon"):
+            horizon = Shape(interval, intervals_in(request.horizon, interval), Channel("")).horizon
+    names = [request.column, *request.observed, *request.known]
+    if len(set(names)) < len(names):
+        problems.add("", "a column is named twice. What is forecast cannot also be known.")
+    problems.raise_any()
+    with problems.at(""):
+        readings = read_meter(
+            Setting(request.file, "").path(),
+            names,
+            interval,
+            unit=request.unit,
+            zeros=request.zeros,
+            zone=request.time_zone,
+            judged_until=begin,
+        )
+    problems.raise_any()
+    readings.values[:, 0] *= factor
+    target, *others = (
+        # A port's name has no dot or bracket.
+        Channel(name.partition("[")[0].strip().replace(".", "_"), unit)
+        for name, unit in zip(names, readings.units, strict=True)
+    )
+    observed, known = others[: len(request.observed)], others[len(request.observed) :]
+    if request.has_temperature:
+        with problems.at("--temperature"):
+            readings.notes += _check_temperature(known[0], readings.values[:, 1 + len(observed)])
+        known[0] = Channel("temperature", known[0].unit or "degC")
+    with problems.at(request.file):
+        shape = Shape(interval, horizon, target, tuple(observed), tuple(known))
+    problems.raise_any()
+    new_model(request.model, shape, request.options)
+    history = History(shape, readings.start, readings.values)
+    end = len(history) if until is None else min(history.row_at(until), len(history))
+    notes = readings.notes + [f"The readings were multiplied by {factor:g}."] * (factor != 1)
+    return history, notes, (history.row_at(begin), end)
+
+
+def _check_temperature(channel: Channel, values: Array) -> list[str]:
+    try:
+        units.conversion(channel.unit, "degC")
+    except units.MismatchError:
+        raise ValueError(f'"{channel.name}" is in {channel.unit}, not a temperature.') from None
+    if channel.unit is None and np.nanquantile(values, 0.99) > _HOTTEST_AIR:
+        raise ValueError(
+            f'"{channel.name}" states no unit, and is too high for °C. Put it in the header, '
+            f'as in "{channel.name} [K]" or "{channel.name} [degF]".'
+        )
+    return [f'"{channel.name}" states no unit, and was taken as °C.'] * (channel.unit is None)
+
+
+def _seconds(value: str | date) -> float:
+    try:
+        moment = datetime.fromisoformat(value if isinstance(value, str) else value.isoformat())
+        return (moment - EPOCH).total_seconds()
+    except (ValueError, TypeError, AttributeError):
+        raise ValueError(f"expected a date such as 2016-01-01, not {value!r}.") from None
+
+
+def _moment(history: History, row: int) -> datetime:
+    return EPOCH + timedelta(seconds=history.start + int(row) * history.shape.interval)
+
+
+def _issues(request: ForecastRequest, history: History, first: int, end: int) -> tuple[Array, int]:
+    """A forecast is issued each midnight, and again whenever a shorter horizon runs out."""
+    shape = history.shape
+    span = min(shape.horizon, shape.day)
+    midnight = history.row_at(np.ceil((history.start + first * shape.interval) / DAY) * DAY)
+    rows = np.arange(midnight, end, span)
+    extent = f"{request.file} runs from {_moment(history, 0)} to {_moment(history, len(history))}"
+    if first < history.first_row(shape.day):
+        raise InputError(f"--test-from: there is too little history before it. {extent}.")
+    if not len(rows) or np.isnan(history.values[midnight:end, 0]).all():
+        raise InputError(f"--test-from: the test would have no readings. {extent}.")
+    return rows, span
+
+
+def _kpis(
+    history: History, first: int, rows: Array, forecasts: Array, persistence: Array, outcomes: Array
+) -> dict[str, float]:
+    kpis = metrics.errors_of(forecasts, outcomes)
+    earlier = rows - 365 * history.shape.day
+    year_before = history.until(first).outcomes(earlier.clip(min=0), outcomes.shape[1])
+    year_before[earlier < 0] = np.nan
+    kpis |= metrics.relative_to_training(
+        kpis["rmse"], outcomes, history.values[:first, 0], year_before
+    )
+    baseline = metrics.errors_of(persistence, outcomes)
+    return kpis | {
+        f"persistence_{name}": baseline[name] for name in ("mae", "mre") if name in baseline
+    }
+
+
+def _labels(kpis: dict[str, float], shape: Shape) -> dict[str, dict[str, Any]]:
+    labels = {}
+    for name in kpis:
+        key = name.removeprefix("persistence_")
+        labels[name] = {
+            "label": metrics.LABELS[key] + " of persistence" * (key != name),
+            "unit": (shape.target.unit or "") * (key in metrics.IN_TARGET_UNIT),
+        }
+    return labels
+
+
+def _notes(forecaster: Forecaster, history: History, outcomes: Array) -> list[str]:
+    model, shape, notes = forecaster._model, history.shape, []
+    if np.isnan(history.values).any():
+        notes.append(
+            "Gaps are neither learnt from nor scored. As a model's input, a gap takes the value of "
+            "a day before."
+        )
+    if zeros := int((outcomes == 0).sum()):
+        notes.append(f"The relative error leaves out {zeros:,} readings of zero.")
+    if shape.known:
+        names = ", ".join(channel.name for channel in shape.known)
+        notes.append(
+            f"The test took the measured {names} as a perfect forecast. A real one will err."
+        )
+    if shape.horizon > shape.day:
+        notes.append("The errors are those of each forecast's first day.")
+    if forecaster.name == "oracle":
+        notes.append("The oracle knows the future. It is a yardstick, and no forecast.")
+    elif not model.past:
+        notes.append("This model uses no recent readings, so its errors hold for months ahead too.")
+    if members := model.facts.get("members"):
+        blend = ", ".join(f"{each['weight']:.0%} {name}" for name, each in members.items())
+        notes.append(f"On the last fifth of the training period, the best blend was {blend}.")
+    return notes
+
+
+def _warnings(model: str, kpis: dict[str, float], history: History, test: slice) -> list[str]:
+    gaps = zip(history.shape.channels, np.isnan(history.values[test]).mean(axis=0), strict=True)
+    warnings = [
+        f"{channel.name} is missing for {share:.0%} of the test. Earlier days stood in for it."
+        for channel, share in gaps
+        if share > 0.05
+    ]
+    if kpis["mae"] >= kpis["persistence_mae"] and model != "persistence":
+        warnings.append("It is no better than persistence.")
+    return warnings

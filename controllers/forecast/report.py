@@ -1,0 +1,86 @@
+"""The files of a back-test: its forecasts, and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from controllers.forecast.history import Array, History
+from cosim.results import figures
+from cosim.results import result as files
+from cosim.results.report.charts import COLOURS, as_text, curves_over_time, figure
+from cosim.results.report.pages import write_page
+
+_MOST_DOTS = 4000
+
+
+def _times(history: History, rows: Array) -> Array:
+    seconds = history.start + rows * history.shape.interval
+    return (seconds * 1e6).astype("datetime64[us]")
+
+
+def write_forecasts(
+    folder: Path, history: History, rows: Array, curves: Mapping[str, Array]
+) -> None:
+    span = curves["measured"].shape[1]
+    columns = {
+        "timestamp": _times(history, rows[:, None] + np.arange(span)).ravel(),
+        "issued": _times(history, rows.repeat(span)),
+        **{name: values.ravel() for name, values in curves.items()},
+    }
+    stated = dict.fromkeys(curves, history.shape.target.unit or "")
+    table = pa.table(columns).replace_schema_metadata(files.parquet_metadata(stated))
+    parquet.write_table(table, folder / files.PARQUET)
+
+
+def write_backtest_report(
+    folder: Path,
+    summary: dict[str, Any],
+    history: History,
+    rows: Array,
+    curves: Mapping[str, Array],
+) -> None:
+    shape, measured = history.shape, curves["measured"]
+    unit = as_text(figures.unit(shape.target.unit))
+    flat = {name.capitalize(): values.ravel() for name, values in curves.items()}
+    start = _times(history, rows[:1])[0].item()
+    leads = (np.arange(measured.shape[1]) + 1) * shape.interval / 3600
+    months = _times(history, rows[:, None] + np.arange(measured.shape[1])).astype("datetime64[M]")
+    seen = ~np.isnan(measured)
+    by_lead, by_month = [], []
+    for name, colour in (("forecast", COLOURS[4]), ("persistence", COLOURS[0])):
+        errors = np.abs(curves[name] - measured)
+        style = {
+            "name": name.capitalize(),
+            "marker": {"color": colour},
+            "hovertemplate": "%{y:.4~r}",
+        }
+        means = [np.nanmean(each) if np.isfinite(each).any() else None for each in errors.T]
+        by_lead.append({"x": leads.tolist(), "y": means, "mode": "lines+markers", **style})
+        names = np.unique(months[seen])
+        means = [np.nanmean(errors[months == month]) for month in names]
+        by_month.append({"type": "bar", "x": [str(month) for month in names], "y": means, **style})
+    dots = np.random.default_rng(0).permutation(np.flatnonzero(seen))[:_MOST_DOTS]
+    actual, forecast = (flat[name][dots].round(6).tolist() for name in ("Measured", "Forecast"))
+    ends = [min(actual), max(actual)]
+    scatter = [
+        {"x": actual, "y": forecast, "mode": "markers", "marker": {"size": 3, "color": COLOURS[4]}},
+        {"x": ends, "y": ends, "mode": "lines", "line": {"color": COLOURS[8], "width": 1}},
+    ]
+    error_title, from_zero = f"Mean absolute error {unit}", {"rangemode": "tozero"}
+    hours = {"title": {"text": "Hours ahead"}}
+    charts = {
+        "series": curves_over_time(flat, start, shape.interval, unit),
+        "lead": figure(by_lead, 320, error_title, xaxis=hours, yaxis=from_zero),
+        "month": figure(by_month, 320, error_title, xaxis={"type": "category"}),
+        "scatter": figure(
+            scatter, 420, f"Forecast {unit}", showlegend=False, hovermode="closest",
+            xaxis={"title": {"text": f"Measured {unit}"}},
+        ),
+    }  # fmt: skip
+    write_page(folder, Path(__file__).with_name("backtest.html"), summary=summary, charts=charts)

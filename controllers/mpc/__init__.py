@@ -1,0 +1,1 @@
+"""Predictive controllers, each with a model of its plant, solved by HiGHS."""

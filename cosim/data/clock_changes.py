@@ -1,0 +1,87 @@
+"""Turn a meter's clock times into local standard time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+NO_ZONE = "none"
+_LIKELY_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York"),
+    *("America/Santiago", "Australia/Sydney", "Pacific/Auckland"),
+)
+"""One for each common set of rules."""
+_HOUR = timedelta(hours=1)
+
+
+def standard_times(times: list[datetime], zone: str | None) -> tuple[list[datetime], str]:
+    """With a note of what was done. The times are in the order in which they were logged."""
+    try:
+        rules = None if zone in (None, NO_ZONE) else ZoneInfo(zone or "")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'"{zone}" is not a time zone such as Europe/Berlin, nor none.') from None
+    if not any(time.hour or time.minute for time in times):
+        return [time.replace(tzinfo=None) for time in times], ""  # These are days, not moments.
+    if times[0].tzinfo:
+        return _from_offsets(times, rules)
+    if rules:
+        return _without_summer_time(times, rules), f"Times were moved from {zone} to standard time."
+    for name in _LIKELY_ZONES if zone is None else ():
+        if changes := _changes_seen(times, ZoneInfo(name)):
+            return _without_summer_time(times, ZoneInfo(name)), (
+                f"The clock changes {changes} time(s), as in {name}, so summer time was moved to "
+                "standard time. To keep the times, give the time zone none."
+            )
+    return times, ""
+
+
+def _from_offsets(times: list[datetime], rules: ZoneInfo | None) -> tuple[list[datetime], str]:
+    if rules:
+        local = [time.astimezone(rules) for time in times]
+        moved = [time.replace(tzinfo=None) - _summer_time(time, rules) for time in local]
+        return moved, f"Times were moved to the standard time of {rules.key}."
+    offset = min(time.utcoffset() or timedelta() for time in times)
+    moved = [time.astimezone(UTC).replace(tzinfo=None) + offset for time in times]
+    return moved, (
+        f"Times were moved to UTC{offset / _HOUR:+g}, the least offset in the file. If that is not "
+        "local standard time, give the time zone."
+    )
+
+
+def _summer_time(time: datetime, rules: ZoneInfo) -> timedelta:
+    """How far the clock is ahead of its winter. Irish law has that the other way round."""
+    shifts = [
+        rules.dst(each.replace(tzinfo=None)) or timedelta()
+        for each in (time, datetime(time.year, 1, 15))
+    ]
+    return shifts[0] - min(shifts[1], timedelta())
+
+
+def _shift(time: datetime, rules: ZoneInfo) -> timedelta:
+    """Above zero for a time that the clock shows twice, and below for one that it skips."""
+    first, second = (rules.utcoffset(time.replace(fold=fold)) or timedelta() for fold in (0, 1))
+    return first - second
+
+
+def _changes_seen(times: list[datetime], rules: ZoneInfo) -> int:
+    """How many of the zone's changes show in the times. It is 0 if they contradict the zone."""
+    nights = Counter(time for time in times if time.weekday() >= 5 and not 4 < time.hour < 22)
+    changes = set()
+    for time, count in nights.items():
+        shift = _shift(time, rules)
+        if shift < timedelta():
+            return 0
+        skips = _shift(time + _HOUR, rules) < timedelta() and time + 2 * _HOUR in nights
+        if skips or (shift and count > 1):
+            changes.add(time.date())
+    return len(changes)
+
+
+def _without_summer_time(times: list[datetime], rules: ZoneInfo) -> list[datetime]:
+    moved, latest = [], datetime.min
+    for time in times:
+        is_repeat = time <= latest < time + _HOUR
+        latest = max(latest, time)
+        moved.append(time - _summer_time(time.replace(fold=int(is_repeat)), rules))
+    return moved

@@ -1,0 +1,11 @@
+"""How many cores there are to work on."""
+
+from __future__ import annotations
+
+import psutil
+
+
+def usable_cores() -> int:
+    process = psutil.Process()
+    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
+    return int(cores or 1)

@@ -1,0 +1,182 @@
+"""Coverage, cost, gain and CO₂ against the tank's volume: section 5.2 of Labidi and others."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Annotated, Any
+
+import joblib
+from pydantic import Field
+
+import cosim
+from cosim.api.study import Findings, Section, StudyRequest
+from cosim.errors import InputError
+from cosim.master.cores import usable_cores
+from cosim.model import registry
+from cosim.model.component import declarations
+from cosim.model.options import Options, validated
+from cosim.model.overrides import load_scenario
+from cosim.model.ports import matching
+from cosim.model.scenario import CONTROLLER
+from cosim.results.report.charts import lines
+from cosim.ssp.reader import read_package
+
+_Numbers = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)]
+Case = tuple[float, str, float]
+"""The demand's growth, the controller and the volume."""
+_CHARTS = {
+    "gas_coverage": "Gas coverage",
+    "cost_eur": "Fuel cost, €",
+    "gain_eur": "Gain, €",
+    "co2_kg": "CO₂, kg",
+}
+
+
+class Settings(Options):
+    volumes: _Numbers = [100, 300, 500, 1000]
+    growths: _Numbers = [0, 0.3]
+    controllers: Annotated[list[str], Field(min_length=1)] = ["sequential", "mpc"]
+    days: Annotated[float, Field(gt=0)] | None = None
+
+
+def study(request: StudyRequest) -> Findings:
+    settings = validated(Settings, request.options, "the study")
+    if "tank.volume" in request.overrides:
+        raise InputError("--set tank.volume: give the volumes as --option volumes=[100,300].")
+    options: dict[str, Any] = {
+        "scenario": request.scenario or "district",
+        "weather": request.weather,
+        "seed": request.seed,
+        "days": settings.days,
+    }
+    overrides = {
+        name: _fitting(request, options, name) for name in ("no_storage", *settings.controllers)
+    }
+    if unused := set(request.overrides).difference(*overrides.values()):
+        cosim.Simulation(
+            **options, overrides={key: request.overrides[key] for key in unused}
+        ).close()
+    with cosim.Simulation(
+        **options, controller="no_storage", overrides=overrides["no_storage"]
+    ) as plant:
+        factor = plant._plant.descriptions["demand"].parameters["factor"]
+    volumes, growths = sorted(set(settings.volumes) - {0}), sorted(set(settings.growths))
+    cases = [(growth, "no_storage", 0.0) for growth in growths]
+    cases += itertools.product(growths, dict.fromkeys(settings.controllers), volumes)
+    runs = {
+        (growth, name, volume): options
+        | {"controller": name}
+        | {
+            "overrides": overrides[name]
+            | {"tank.volume": volume, "demand.factor": factor * (1 + growth)}
+        }
+        for growth, name, volume in cases
+    }
+    summaries = _run_all(runs, request)
+    rows = {case: _row(case, summaries) for case in cases}
+    return Findings(
+        "The district plant against its tank's volume",
+        {
+            f"{key}_{name}_{volume:g}_m3" + f"_plus_{100 * growth:g}" * bool(growth): row[key]
+            for (growth, name, volume), row in rows.items()
+            for key in _CHARTS
+        },
+        [_section(growth, rows, settings) for growth in growths],
+        settings.model_dump(),
+        [note for summary in summaries.values() for note in summary["notes"]],
+        [line for case in cases for line in _warnings(case, summaries[case])],
+    )
+
+
+def _fitting(request: StudyRequest, options: dict[str, Any], controller: str) -> dict[str, Any]:
+    """The overrides for this controller. A forecaster's, say, are for `mpc` alone."""
+    scenario = load_scenario(options["scenario"], read_package, controller=controller)
+    scenario.resources.close()
+    if lines := scenario.problems.lines:
+        raise InputError(*(line.replace("--controller", "--option controllers") for line in lines))
+    entry = scenario.slaves[CONTROLLER]
+    own = (
+        declarations(registry.slave_type(entry.source.value))
+        if entry.source.value in registry.type_names()
+        else None
+    )
+    return {
+        key: value
+        for key, value in request.overrides.items()
+        for slave, _, name in [key.partition(".")]
+        if matching(slave, scenario.slaves) and (slave != CONTROLLER or own is None or name in own)
+    }
+
+
+def _run(options: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return cosim.run(**options, record="demand.value", record_every="1 d").summary
+    except cosim.RunError as error:
+        error.result = None
+        raise
+
+
+def _run_all(runs: dict[Case, dict[str, Any]], request: StudyRequest) -> dict[Case, dict[str, Any]]:
+    request.progress("Running the cases", 0.0)
+    for options in {name: options for (_, name, _), options in runs.items()}.values():
+        cosim.Simulation(**options).close()  # A mistake shows before any long run.
+    summaries = {}
+    # Unlike multiprocessing's, these workers do not run the caller's script again.
+    pool = joblib.Parallel(min(usable_cores(), len(runs)), return_as="generator")
+    for case, summary in zip(runs, pool(map(joblib.delayed(_run), runs.values())), strict=True):
+        summaries[case] = summary
+        request.progress("Running the cases", len(summaries) / len(runs))
+    return summaries
+
+
+def _row(case: Case, summaries: dict[Case, dict[str, Any]]) -> dict[str, Any]:
+    growth, name, volume = case
+    kpis, plain = summaries[case]["kpis"], summaries[growth, "no_storage", 0.0]["kpis"]
+    kpis = kpis | {"gain_eur": plain["cost_eur"] - kpis["cost_eur"]}
+    shown = (
+        "gas_coverage",
+        "wood_coverage",
+        "cost_eur",
+        "gain_eur",
+        "co2_kg",
+        "gas_peak_kw",
+        "unmet_kwh",
+        "left_in_tank_kwh",
+    )
+    return {"controller": name, "volume_m3": volume} | {key: kpis[key] for key in shown}
+
+
+def _warnings(case: Case, summary: dict[str, Any]) -> list[str]:
+    growth, name, volume = case
+    late = [
+        f"With {name}, {volume:g} m³ and {growth:+.0%} of demand: {label} for {hours:.1f} h."
+        for label, hours in summary["alert_hours"].items()
+        if hours and label.startswith(f"{CONTROLLER} ")
+    ]
+    return [*summary["warnings"], *late]
+
+
+def _section(growth: float, rows: dict[Case, dict[str, Any]], settings: Settings) -> Section:
+    own = [row for case, row in rows.items() if case[0] == growth]
+    curves = {
+        name: [row for row in own if row["controller"] in ("no_storage", name)]
+        for name in settings.controllers
+    }
+    charts = [
+        lines(
+            {
+                name: ([row["volume_m3"] for row in points], [row[key] for row in points])
+                for name, points in curves.items()
+            },
+            "Volume, m³",
+            title,
+            ".1%" if key.endswith("coverage") else ",.0f",
+        )
+        for key, title in _CHARTS.items()
+    ]
+    text = (
+        "The gain is the fuel cost without a tank, less that with one. Heat that is left in the "
+        "tank has been paid for, which weighs on a large tank in a short run."
+    )
+    title = f"Demand up by {100 * growth:g}%" if growth else "Today's demand"
+    return Section(title, text, own, charts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,6 +64,7 @@ def connect(
         wiring.add(target, setting)
     links = wiring.with_streams_marked()
     wiring.check_inputs()
+    wiring.check_passed_units()
     return links
 
 
@@ -181,6 +183,28 @@ class _Wiring:
                         "One outlet feeds one inlet: split it with a diverter.",
                     )
         return [link for _, link in sorted(self.links.items())]
+
+    def check_passed_units(self) -> None:
+        """A model that states no unit converts nothing, so kW could come out of it as W."""
+        bare = [
+            link
+            for link in self.links.values()
+            if link.target.port.unit is None
+            and self.scenario.slaves[link.target.slave].kind != "fmu"
+        ]
+        for inward in (link for link in bare if link.target.port.name == "measured"):
+            for outward in self.links.values():
+                if outward.source.slave != inward.target.slave or outward.source.port.unit:
+                    continue
+                given, taken = inward.source.port.unit, outward.target.port.unit
+                with suppress(units.MismatchError):
+                    if units.conversion(given, taken) == units.Conversion():
+                        continue
+                self.problems.add(
+                    self.scenario.slaves[inward.target.slave].place,
+                    f"it states no unit, and would pass {units.label(given)} from {inward.source} "
+                    f"on as {units.label(taken)}. Give it the parameter `unit`.",
+                )
 
     def check_inputs(self) -> None:
         for slave, description in self.descriptions.items():

@@ -403,3 +403,21 @@ def test_a_slave_s_ports_are_in_the_unit_that_it_is_given(write):
         for unit in ("", ', unit = "W"')
     )
     np.testing.assert_allclose(watts, 1000 * kilowatts, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["forecaster", "persistence", "oracle"])
+def test_a_forecaster_without_a_unit_cannot_turn_kilowatts_into_watts(write, kind):
+    write("log.csv", "time,heat [kW]\n0,900\n")
+    scenario = write(
+        "plant.toml",
+        f"""
+        format = 1
+        extends = "district"
+        [controllers.mpc]
+        slaves.log = {{ type = "table", parameters = {{ file = "log.csv" }} }}
+        slaves.demand_forecaster.type = "{kind}"
+        connections."demand_forecaster.measured" = "log.heat"
+        """,
+    )
+    with pytest.raises(cosim.InputError, match=r"would pass kW from log\.heat on as W"):
+        cosim.run(scenario, controller="mpc", days=1)

@@ -22,6 +22,8 @@ LIVELY = {
     "collector_field": FLOWING | {"inlet.mass_flow": 0.001, "beam": 800},
     "differential_controller": {"high_temperature": 60},
     "failures": {"model": "a", "units": 2, "phase": 1500, "plans": {"a": "out healthy degraded"}},
+    "forecaster": {"unit": "W", "measured": 3},
+    "persistence": {"unit": "W", "measured": 3},
     "integrator": {"input": 2},
     "mixed_tank": CHARGED,
     "pipe": FLOWING | {"volume": 0.3},

@@ -159,10 +159,14 @@ def test_a_stated_unit_may_not_contradict_the_fmu(plant):
     sorted(cosim.list_types().keys() - {"table", "energyplus", "lookahead", "oracle", "policy"}),
 )
 def test_our_models_conform(model):
-    assert (
-        cosim.check_model(model, parameters={"share": 1} if model == "diverter" else {}).faults
-        == []
-    )
+    held = {
+        "diverter": {"share": 1},
+        "forecaster": {"unit": "W"},
+        "persistence": {"unit": "W"},
+        "district_mpc": {"forecast_interval": 3600},
+        "hot_water_mpc": {"forecast_interval": 3600},
+    }
+    assert cosim.check_model(model, parameters=held.get(model, {})).faults == []
 
 
 SUSPECT = """

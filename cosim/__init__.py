@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from cosim.api.new import new as new
     from cosim.api.run import run as run
     from cosim.api.simulation import Simulation as Simulation
+    from cosim.api.size import size as size
     from cosim.api.study import study as study
+    from cosim.api.sweep import sweep as sweep
     from cosim.api.train import train as train
     from cosim.api.vector_environment import VectorEnvironment as VectorEnvironment
     from cosim.errors import InputError as InputError
@@ -54,7 +56,9 @@ _HOMES = {
         "api.new": "new",
         "api.run": "run",
         "api.simulation": "Simulation",
+        "api.size": "size",
         "api.study": "study",
+        "api.sweep": "sweep",
         "api.train": "train",
         "api.vector_environment": "VectorEnvironment",
         "errors": "InputError RunError",

@@ -27,6 +27,7 @@ class Boiler(Component):
     efficiencies = Parameter((0.70, 0.75, 0.88, 0.95), "1", "η at each", bounds=(0.01, 1.2))
     cycles = Parameter(False, description="It can meet a request below its minimum")
     request = Input("W", start=0, bounds=NOT_NEGATIVE)
+    other_heat = Input("W", "From other sources. It is taken off the request", start=0)
     available = Input("1", "Above 0 it can run fully, from the next step", start=1, bounds=(0, 1))
     heat_rate = Output("W")
     fuel_rate = Output("W")
@@ -52,11 +53,12 @@ class Boiler(Component):
         self.minimum_power = self.loads[0] * (self.available > 0 and not self.cycles)
 
     def step(self, t: float, dt: float) -> None:
-        heat = min(self.request, self.maximum_power)
+        request = max(self.request - self.other_heat, 0.0)
+        heat = min(request, self.maximum_power)
         if heat < self.minimum_power * (1 - _ROUNDING):
             heat = 0.0
         self.starts += int(heat > 0 and self.heat_rate == 0)
-        self.heat_rate, self.shortfall = heat, self.request - heat
+        self.heat_rate, self.shortfall = heat, request - heat
         self.fuel_rate = heat / linear(self.efficiencies, locate(self.loads, heat))
         self.heat_loss = self.fuel_rate - heat
         self.publish_limits()

@@ -18,6 +18,7 @@ from cosim import (
     State,
     Table,
 )
+from fmus.numerics.coil import exchange, film_table, update_conductances
 from fmus.numerics.mixing import publish
 
 MAX_NODES = 1000
@@ -38,9 +39,20 @@ class StratifiedTank(Component):
     moving more than one node's mass. Water that leaves by a lagged outlet is booked at the
     temperature that the outlet published.
 
-    Limits: properties are constant, and the water neither boils nor freezes. There are no coils and
-    no inlet jets. The number of nodes sets how sharp the thermocline is. A step that sends all the
-    water between a circuit's ports round a loop is refused.
+    Each of its `coils` has a cell of water in each node that it passes, as in equations 23 to 28
+    of Rahman and Smith. Node i gains UAi·(Tcoil - Ti), and the cell follows:
+
+        mc·cp·dTc/dt = ṁ·cp·(Tupstream - Tc) - UAi·(Tcoil - Ti)
+
+    Tcoil is the log mean along the cell, or, without `coil_log_mean`, Tc as in the paper. Each coil
+    in turn takes an implicit step with its nodes, at least every `coil_step`. UA is the two films
+    and the wall in series: Xin and Ebadian inside, and Churchill and Chu outside.
+
+    Limits: properties are constant, except in the films, and the water neither boils nor freezes.
+    There are no inlet jets. The number of nodes sets how sharp the thermocline is. A step that
+    sends all the water between a circuit's ports round a loop is refused. Coils carry the tank's
+    kind of water and take none of its volume. Their walls hold no heat, and one turn's plume does
+    not reach the next. A loop through a coil needs a pipe or another store before its pump.
     """
 
     volume = Parameter(0.3, "m3", bounds=POSITIVE)
@@ -61,7 +73,22 @@ class StratifiedTank(Component):
     charge_out_node = Parameter(-1, kind=int, bounds=NODE)
     draw_in_node = Parameter(-1, kind=int, bounds=NODE)
     draw_out_node = Parameter(1, kind=int, bounds=NODE)
+    coils = Parameter(0, kind=int, bounds=(0, 8))
+    coil_in_nodes = Parameter((1, -1), "1", "For each coil", bounds=NODE)
+    coil_out_nodes = Parameter((-1, 1), "1", "For each coil", bounds=NODE)
+    coil_conductances = Parameter(
+        (), "W/K", "UA of each whole coil, in place of the films", bounds=POSITIVE
+    )
+    coil_diameter = Parameter(0.49, "m", "Of the helix", bounds=POSITIVE)
+    coil_pitch = Parameter(0.0362, "m", bounds=POSITIVE)
+    tube_inner_diameter = Parameter(0.0216, "m", bounds=POSITIVE)
+    tube_outer_diameter = Parameter(0.0269, "m", bounds=POSITIVE)
+    tube_conductivity = Parameter(30, "W/(m.K)", bounds=POSITIVE)
+    coil_step = Parameter(10, "s", "The longest sub-step with coils", bounds=POSITIVE)
+    coil_log_mean = Parameter(True, description="Exact in steady flow, with any number of nodes")
     ambient_temperature = Input("degC", start=20)
+    coil_in = Inlet(size="coils")
+    coil_out = Outlet(size="coils", flow_depends_on=("coil_in*.mass_flow",))
     charge_in, draw_in = Inlet(), Inlet()
     charge_out = Outlet(stored=True, flow_depends_on=("charge_in.mass_flow",))
     draw_out = Outlet(stored=True, flow_depends_on=("draw_in.mass_flow",))
@@ -69,8 +96,9 @@ class StratifiedTank(Component):
     temperature = Output("degC", "Mean of the nodes", depends_on=())
     charge_heat_rate = Output("W", "Brought by the charging circuit")
     draw_heat_rate = Output("W", "Taken by the draw")
+    coil_heat_rate = Output("W", "Brought by each coil's stream", size="coils")
     heat_loss = Output("W")
-    stored_energy = Output("J", "Above 0 °C", depends_on=())
+    stored_energy = Output("J", "Above 0 °C, with the coils' water", depends_on=())
 
     node_capacity, conduction, fastest_leak = State(), State(), State()
     charge_entry, charge_exit = State(kind=int), State(kind=int)
@@ -78,6 +106,19 @@ class StratifiedTank(Component):
     last_charge_flow, last_draw_flow = State(), State()
     first_stage, second_stage = State(size="nodes"), State(size="nodes")
     losses, charge_path, draw_path = Table(), Table(), Table()
+    tube_capacity, wall_resistance = State(), State()
+    coil_water, node_conductances = State(size="coil_cells"), State(size="coil_cells")
+    outer_shares = State(0.5, size="coil_cells")
+    coil_ends, films = Table(2), Table(2)
+
+    _added_variables = (
+        *("coils", "coil_diameter", "coil_pitch", "coil_step", "coil_log_mean", "wall_resistance"),
+        *("tube_inner_diameter", "tube_outer_diameter", "tube_conductivity", "tube_capacity"),
+    )
+
+    @property
+    def coil_cells(self) -> int:
+        return int(self.coils * self.nodes)
 
     def initialise(self, run: RunContext) -> None:
         end, thickness = self.volume / self.height, self.height / self.nodes
@@ -99,16 +140,56 @@ class StratifiedTank(Component):
         )
         self.charge_out.temperature = self.node_temperature[self.charge_exit]
         self.draw_out.temperature = self.node_temperature[self.draw_exit]
+        if self.coils:
+            self._fit_coils(thickness, 2 * math.sqrt(end / math.pi))
         self.sum_up()
+
+    def _fit_coils(self, thickness: float, diameter: float) -> None:
+        inner, outer = self.tube_inner_diameter, self.tube_outer_diameter
+        if not inner < outer <= min(self.coil_pitch, self.coil_diameter):
+            raise ValueError(
+                "tube_outer_diameter must lie above tube_inner_diameter, and within coil_pitch and "
+                "coil_diameter."
+            )
+        if self.coil_diameter + outer > diameter:
+            raise ValueError(
+                f"a coil of {self.coil_diameter:g} m does not fit a tank {diameter:.3g} m across. "
+                "Give a smaller coil_diameter."
+            )
+        names = ("coil_in_nodes", "coil_out_nodes")
+        for name in (*names, "coil_conductances")[: 3 if len(self.coil_conductances) else 2]:
+            if (count := len(getattr(self, name))) < self.coils:
+                raise ValueError(f"{name} has {count} values for {self.coils} coils.")
+        self.coil_ends = np.array(
+            [
+                [self._index(name, getattr(self, name)[coil]) for name in names]
+                for coil in range(self.coils)
+            ],
+            float,
+        )
+        length = math.hypot(math.pi * self.coil_diameter / self.coil_pitch, 1) * thickness
+        self.tube_capacity = math.pi / 4 * inner**2 * length * self.density * self.specific_heat
+        self.wall_resistance = math.log(outer / inner) / (
+            2 * math.pi * self.tube_conductivity * length
+        )
+        self.films = film_table(inner, outer, self.coil_diameter, length)
+        for coil, ends in enumerate(self.coil_ends.astype(int)):
+            passed = np.arange(ends.min(), ends.max() + 1)
+            self.coil_water[coil * self.nodes + passed] = self.node_temperature[passed]
+            self.coil_out.temperature[coil] = self.node_temperature[ends[1]]
+            if len(self.coil_conductances):
+                share = self.coil_conductances[coil] / len(passed)
+                self.node_conductances[coil * self.nodes + passed] = share
+
+    def _index(self, name: str, node: float) -> int:
+        if not 1 <= abs(node) <= self.nodes or node != int(node):
+            raise ValueError(f"{name} is {node:g}, but the nodes are 1 to {self.nodes}.")
+        return int(node - 1 if node > 0 else self.nodes + node)
 
     def _route(self, circuit: str) -> tuple[int, int, Any]:
         """A circuit's entry, its exit, and its direction below each node: 1 down, -1 up."""
-        ends = []
-        for name in (f"{circuit}_in_node", f"{circuit}_out_node"):
-            node = getattr(self, name)
-            if not 1 <= abs(node) <= self.nodes:
-                raise ValueError(f"{name} is {node}, but the nodes are 1 to {self.nodes}.")
-            ends.append(node - 1 if node > 0 else self.nodes + node)
+        names = (f"{circuit}_in_node", f"{circuit}_out_node")
+        ends = [self._index(name, getattr(self, name)) for name in names]
         faces = np.arange(self.nodes)
         return ends[0], ends[1], (faces >= ends[0]) * 1.0 - (faces >= ends[1])
 
@@ -122,6 +203,9 @@ class StratifiedTank(Component):
                 "one step would renew each node {:.3g} times. Check the flows", turnover
             )
         parts = max(math.ceil(turnover), 1)
+        if self.coils:
+            parts = max(parts, math.ceil(dt / self.coil_step - 1e-9))
+            self.coil_out.temperature[:] = 0.0
         rate = dt / parts / self.node_capacity
         charge_out = draw_out = loss = 0.0
         for _ in range(parts):
@@ -138,7 +222,15 @@ class StratifiedTank(Component):
                 )  # fmt: skip
             for index in range(len(nodes)):
                 nodes[index] = (nodes[index] + second[index]) / 2
+            for coil in range(self.coils):
+                if not len(self.coil_conductances):
+                    update_conductances(self, coil)
+                self.coil_out.temperature[coil] += exchange(self, coil, dt / parts) / parts
             _mix_inversions(nodes)
+        for coil in range(self.coils):
+            flow = self.coil_out.mass_flow[coil] = self.coil_in.mass_flow[coil]
+            drop = self.coil_in.temperature[coil] - self.coil_out.temperature[coil]
+            self.coil_heat_rate[coil] = flow * self.specific_heat * drop
         share = 0.5 / parts
         self.charge_heat_rate = charge * (self.charge_in.temperature - charge_out * share)
         self.draw_heat_rate = draw * (draw_out * share - self.draw_in.temperature)
@@ -196,6 +288,8 @@ class StratifiedTank(Component):
         for value in self.node_temperature:
             total += value
         self.temperature, self.stored_energy = total / self.nodes, total * self.node_capacity
+        if self.coils:
+            self.stored_energy += self.coil_water.sum() * self.tube_capacity
 
 
 def _pass_through(

@@ -63,7 +63,8 @@ def all_kpis(controllers: list[Any], options: dict[str, Any]) -> list[dict[str, 
 
 def seeds(folder: str, weather: str) -> None:
     agents = {f"Agent, seed {seed}": Path(folder) / f"seed-{seed}" for seed in SEEDS}
-    times = [trained(out, seed=seed) for seed, out in zip(SEEDS, agents.values(), strict=True)]
+    cosim.train("santiago", out=folder, seed=SEEDS, test_days=1, workers=1)
+    times = [trained(out) for out in agents.values()]
     controllers = agents | {f"`{name}`": name for name in ("rules", "always_on")}
     lookahead, *healthy = all_kpis(["lookahead", *controllers.values()], {"weather": weather})
     constants = all_kpis(list(range(16)), {"weather": weather})

@@ -1,7 +1,8 @@
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
+from cosim.model.agent import Interface, Turn
 from cosim.model.component import Planner
 
 
@@ -15,5 +16,9 @@ class Lookahead(Planner):
     whose slaves can all go back in time, and it cannot be exported.
     """
 
-    def choose(self, count: int, reward_of: Callable[[int], float]) -> int:
-        return max(range(count), key=reward_of)
+    def check(self, interface: Interface) -> None:
+        if not interface.choices:
+            raise ValueError("it needs actions with `values`, not `limits`.")
+
+    def decide(self, turn: Turn) -> Sequence[float]:
+        return max(turn.interface.choices, key=lambda choice: turn.attempt(choice).reward)

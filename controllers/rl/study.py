@@ -21,6 +21,7 @@ from cosim.api.vector_environment import VectorEnvironment
 from cosim.errors import InputError, Problems
 from cosim.master.plant import Plant
 from cosim.model.ports import matching
+from cosim.model.settings import Setting
 from cosim.results import result as files
 from cosim.results.provenance import provenance
 from cosim.results.result import CHECKPOINT, POLICY, Result
@@ -166,7 +167,7 @@ def _weather_warnings(request: TrainingRequest, plant: Plant) -> list[str]:
     trained_on = [path.read_bytes() for path in _weather_files(plant) if path]
     if trained_on and (
         request.test_weather is None
-        or Path(request.test_weather).expanduser().read_bytes() in trained_on
+        or Setting(request.test_weather, "").path().read_bytes() in trained_on
     ):
         return [
             "The agent was tested on the weather that it trained on. Give another --test-weather."

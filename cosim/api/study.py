@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from importlib import metadata
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cosim.cases.batch import Machines, case_folder
 from cosim.errors import Problems
 from cosim.master.engine import Progress, silent
 from cosim.model import registry
 from cosim.results import result as files
-from cosim.results.report.pages import write_study_report
+from cosim.results.findings import publish
 from cosim.results.result import Result
 
 
@@ -25,25 +25,9 @@ class StudyRequest:
     options: Mapping[str, Any]
     seed: int
     progress: Progress
-
-
-@dataclass
-class Section:
-    title: str
-    text: str = ""
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    """A table. Its keys are the headings."""
-    charts: list[dict[str, Any]] = field(default_factory=list)
-
-
-@dataclass
-class Findings:
-    title: str
-    kpis: dict[str, float]
-    sections: list[Section]
-    options: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    store: Path
+    """For the outcomes of its cases."""
+    machines: Machines
 
 
 def study(
@@ -54,6 +38,8 @@ def study(
     overrides: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
@@ -69,31 +55,17 @@ def study(
         if folder is not None:
             files.check_folder(folder, overwrite)
     problems.raise_any()
-    request = StudyRequest(
-        scenario, weather, overrides or {}, options or {}, seed, progress or silent
-    )
-    found: Findings = run(request)
-    summary = {
-        "format": files.FORMAT,
-        "command": "study",
-        "status": "ok",
-        "title": found.title,
-        "kpis": found.kpis,
-        "tables": {section.title: section.rows for section in found.sections if section.rows},
-        "notes": list(dict.fromkeys(found.notes)),
-        "warnings": list(dict.fromkeys(found.warnings)),
-        "timing": {"total_s": time.perf_counter() - began},
-        "provenance": {
-            "version": metadata.version("thermal-cosim"),
-            "seed": seed,
-            "scenario": str(scenario or ""),
-            "weather": str(weather or ""),
-            "overrides": {key: str(value) for key, value in request.overrides.items()},
-            "options": found.options,
-        },
+    machines, given = Machines(scheduler, workers), overrides or {}
+    with case_folder(folder) as store:
+        found = run(
+            StudyRequest(
+                scenario, weather, given, options or {}, seed, progress or silent, store, machines
+            )
+        )
+    sources = {
+        "seed": seed,
+        "scenario": str(scenario or ""),
+        "weather": str(weather or ""),
+        "overrides": {key: str(value) for key, value in given.items()},
     }
-    if folder is not None:
-        files.clear_folder(folder)
-        write_study_report(folder, summary, found.sections)
-        files.write_summary(summary, folder)
-    return Result(summary, folder)
+    return publish(found, "study", sources, began, folder)

@@ -19,7 +19,9 @@ from cosim.cli import (
     listing,
     new,
     run,
+    size,
     study,
+    sweep,
     train,
 )
 from cosim.errors import InputError, RunError
@@ -36,6 +38,8 @@ for name, module in {
     "compare": compare,
     "train": train,
     "forecast": forecast,
+    "sweep": sweep,
+    "size": size,
     "study": study,
 }.items():
     app.command(name)(module.command)

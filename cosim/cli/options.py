@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from typing import Annotated, Any
 
@@ -17,6 +18,12 @@ Options = Annotated[
     list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Change a setting.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the cases on this Dask cluster.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Cases at a time. By default, one for each core.")
+]
 
 
 def assignments(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
@@ -27,8 +34,26 @@ def assignments(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
         if not equals or not name:
             raise InputError(f"{flag} {text}: expected NAME=VALUE.")
         values.pop(name, None)  # A later one wins, also over a pattern between them.
-        try:
-            values[name] = tomllib.loads(f"value = {value}")["value"]
-        except (tomllib.TOMLDecodeError, RecursionError):
-            values[name] = value
+        values[name] = _value(value)
     return values
+
+
+def listed(text: str, flag: str) -> list[Any]:
+    """Read `A,B,C`. A comma in brackets or quotes belongs to its value."""
+    items, depth = [""], 0
+    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.S):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += token
+    if depth or not all(item.strip() for item in items):
+        raise InputError(f'{flag}: expected values such as 1,2,3, not "{text}".')
+    return [_value(item.strip()) for item in items]
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text

@@ -7,9 +7,7 @@ from typer import Argument, Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Options, Overwrite, Settings, assignments
-from cosim.results import figures
-from cosim.results.result import REPORT
+from cosim.cli.options import Options, Overwrite, Scheduler, Settings, Workers, assignments
 
 
 def command(
@@ -22,10 +20,12 @@ def command(
     settings: Settings = None,
     options: Options = None,
     seed: Annotated[int, Option(metavar="N", help="Of all random numbers.")] = 0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study: the district's tank volumes, or the prognosis of Santiago's collectors."""
-    with terminal.progress() as progress:
+    with terminal.resumable(out), terminal.progress() as progress:
         summary = cosim.study(
             name,
             scenario=scenario,
@@ -33,17 +33,10 @@ def command(
             overrides=assignments(settings),
             options=assignments(options, "--option"),
             seed=seed,
+            scheduler=scheduler,
+            workers=workers,
             out=out,
             overwrite=overwrite,
             progress=progress,
         ).summary
-    print(summary["title"])
-    terminal.print_remarks(summary["notes"], summary["warnings"])
-    for title, rows in summary["tables"].items():
-        print(f"\n{title}")
-        numeric = [
-            index for index, cell in enumerate(rows[0].values()) if not isinstance(cell, str)
-        ]
-        cells = ([figures.cell(value, key) for key, value in row.items()] for row in rows)
-        terminal.print_table(list(map(figures.heading, rows[0])), cells, numeric)
-    print(f"\nReport: {out / REPORT}")
+    terminal.print_findings(summary, out)

@@ -6,14 +6,18 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import typer
 from rich.console import Console
 from rich.table import Table
 
 from cosim.results import figures
+from cosim.results.result import CSV, REPORT
 
 _SECONDS_BETWEEN_LINES = 5
+_MOST_ROWS, _MOST_KPIS = 40, 5
 
 
 @contextmanager
@@ -88,3 +92,50 @@ def print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:
         print(f"Note: {note}")
     for warning in warnings:
         print(f"Warning: {warning}")
+
+
+def print_findings(summary: Mapping[str, Any], out: Path) -> None:
+    print(summary["title"])
+    print_remarks(summary["notes"], summary["warnings"])
+    for title, rows in summary["tables"].items():
+        print(f"\n{title}")
+        _print_rows(rows, {key: figures.heading(key) for key in rows[0]})
+    print(f"\nReport: {out / REPORT}")
+
+
+def _print_rows(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]) -> None:
+    numeric = [index for index, key in enumerate(headings) if not isinstance(rows[0][key], str)]
+    cells = ([figures.cell(row[key], key) for key in headings] for row in rows)
+    print_table(list(headings.values()), cells, numeric)
+
+
+def print_cases(summary: Mapping[str, Any], out: Path) -> None:
+    """The start of a sweep's table. It exits with 1 if a case failed."""
+    count, seconds = summary["kpis"]["cases"], summary["timing"]["total_s"]
+    print(f"{summary['title']}: {count:,} cases in {seconds:.1f} s")
+    print_remarks(summary["notes"], summary["warnings"])
+    rows = summary["tables"]["Cases"]
+    keys = list(rows[0])[:-1]
+    axes = keys[: keys.index("status")]
+    varying = [key for key in keys[len(axes) + 1 :] if len({row[key] for row in rows} - {None}) > 1]
+    shown = [*axes, "status", *(varying or keys[len(axes) + 1 :])[:_MOST_KPIS]]
+    print()
+    exact = [row | {axis: str(row[axis]) for axis in axes} for row in rows[:_MOST_ROWS]]
+    _print_rows(exact, {key: key for key in shown})
+    for row in [row for row in rows if row["error"]][:_MOST_KPIS]:
+        case = ", ".join(f"{axis} = {row[axis]}" for axis in axes)
+        print(f"With {case}: {row['error']}", file=sys.stderr)
+    print(f"\nThe whole table: {out / CSV}\nReport: {out / REPORT}")
+    if summary["status"] != "ok":
+        raise typer.Exit(1)
+
+
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    """Around a command that keeps each finished case."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        advice = f" The same command goes on from the finished cases in {out}."
+        print("Interrupted." + advice * (out / "cases").is_dir(), file=sys.stderr)
+        raise typer.Exit(1) from None

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,16 @@ from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Options, Overwrite, Scenario, Settings, assignments
+from cosim.cli.options import (
+    Options,
+    Overwrite,
+    Scenario,
+    Scheduler,
+    Settings,
+    Workers,
+    assignments,
+    listed,
+)
 from cosim.results import figures
 from cosim.results.result import CHECKPOINT, POLICY, REPORT, Result
 
@@ -23,7 +33,10 @@ def command(
         str | None,
         Option(metavar="NAME", help="double_dqn (the default), dqn, reinforce or actor_critic."),
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same agent.")] = 0,
+    seed: Annotated[
+        str,
+        Option(metavar="N,...", help="The same seed gives the same agent. Several make a sweep."),
+    ] = "0",
     preset: Annotated[
         str, Option(metavar="default|thesis", help="The algorithm's settings.")
     ] = "default",
@@ -32,22 +45,31 @@ def command(
     test_weather: Annotated[Path | None, Option(metavar="FILE", help="To test on.")] = None,
     test_days: Annotated[float | None, Option(metavar="N", help="How long each test is.")] = None,
     settings: Settings = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Train an agent on a scenario's task, and test it beside the baselines."""
+    seeds = listed(seed, "--seed")
+    is_sweep = len(seeds) > 1
     try:
-        with terminal.progress() as progress:
+        with (
+            terminal.resumable(out) if is_sweep else nullcontext(),
+            terminal.progress() as progress,
+        ):
             result = cosim.train(
                 scenario,
                 out=out,
                 algorithm=algorithm,
                 preset=preset,
                 options=assignments(options, "--option"),
-                seed=seed,
+                seed=seeds if is_sweep else seeds[0],
                 weather=weather,
                 test_weather=test_weather,
                 test_days=test_days,
                 overrides=assignments(settings),
+                scheduler=scheduler,
+                workers=workers,
                 overwrite=overwrite,
                 progress=progress,
             )
@@ -57,7 +79,10 @@ def command(
             advice = "The same command" + ", without --overwrite," * overwrite
             print(f"{advice} goes on from {out / CHECKPOINT}.", file=sys.stderr)
         raise typer.Exit(1) from None
-    _show(result, out)
+    if is_sweep:
+        terminal.print_cases(result.summary, out)
+    else:
+        _show(result, out)
 
 
 def _show(result: Result, out: Path) -> None:

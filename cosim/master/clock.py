@@ -48,7 +48,7 @@ def read_clock(scenario: Scenario, problems: Problems) -> Clock:
     clock = Clock()
     if start := scenario.simulation.get("start"):
         with problems.at(start.place):
-            clock.start = _local_time(start.value)
+            clock.start = local_time(start.value)
     before = len(problems.lines)
     if step := scenario.simulation.get("step"):
         with problems.at(step.place):
@@ -62,7 +62,7 @@ def read_clock(scenario: Scenario, problems: Problems) -> Clock:
     return clock
 
 
-def _local_time(value: object) -> datetime:
+def local_time(value: object) -> datetime:
     if isinstance(value, date):
         value = value.isoformat()
     try:

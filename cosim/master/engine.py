@@ -20,7 +20,6 @@ from cosim.master.order import Loop
 from cosim.master.plant import Plant
 from cosim.master.reward import Reward
 from cosim.master.schedule import Schedule, Watch
-from cosim.master.seat import Seat
 from cosim.master.startup import LOADING, start_up
 from cosim.master.turns import Turns
 from cosim.master.walker import SlaveError, Step, Walker
@@ -83,7 +82,7 @@ class Engine:
             self._stateful = {
                 key: slave
                 for key, slave in self._slaves.items()
-                if not isinstance(slave, KernelSlave | Seat)
+                if not isinstance(slave, KernelSlave)
             }
             self.schedule = Schedule(plant, self._slaves, watch)
             self.values = self.schedule.values

@@ -17,9 +17,9 @@ from cosim.master.order import find_order, with_loops
 from cosim.master.seat import Seat
 from cosim.model import registry, units, user_files
 from cosim.model.agent import Interface
-from cosim.model.component import Model, Planner, RunContext
+from cosim.model.component import Model, Planner, RunContext, declarations
 from cosim.model.graph import End, connect
-from cosim.model.instance import SetupError
+from cosim.model.instance import Instance, SetupError
 from cosim.model.overrides import AGENT
 from cosim.model.ports import Description, matching
 from cosim.model.python_slave import PythonSlave
@@ -72,13 +72,16 @@ class Plant:
                         "iterated. Let the loop lag, with a shorter step.",
                     )
 
+    def _context(self, name: str) -> RunContext:
+        clock = self.clock
+        return RunContext(clock.start, clock.seconds(clock.steps) or None, seed_of(name, self.seed))
+
     def _load(self, name: str) -> None:
         entry, clock = self.scenario.slaves[name], self.clock
         with self.problems.at(entry.period.place if entry.period else ""):
             self.periods[name] = clock.period(entry.period)
-        run = RunContext(clock.start, clock.seconds(clock.steps) or None, seed_of(name, self.seed))
         try:
-            self.slaves[name] = load_slave(entry, run, name)
+            self.slaves[name] = load_slave(entry, self._context(name), name)
             self.descriptions[name] = self.slaves[name].description
             if name in self.periods and clock.steps:
                 with self.problems.at(entry.place):
@@ -103,6 +106,9 @@ class Plant:
         is_policy = isinstance(slave, KernelSlave) and slave.instance.model._has_timetable
         if slave and (self.seat or is_policy) and not self.problems.lines:
             used = {link.source.port.name for link in self.links if link.source.slave == CONTROLLER}
+            used.update(
+                declarations(type(self.seat.planner)) if self.seat and self.seat.planner else ()
+            )
             for port in slave.description.having("output"):
                 if port.name not in used and not port.alert:
                     self.problems.add(
@@ -124,12 +130,19 @@ class Plant:
         self.periods[CONTROLLER] = self.clock.step
         if (interface := self.read_interface(self.problems)) is None:
             return
-        for setting in filter(None, (entry.period, *entry.parameters.values())):
+        model = None if entry.source.value == AGENT else registry.slave_type(entry.source.value)
+        settings = () if model and declarations(model) else entry.parameters.values()
+        for setting in settings:
             self.problems.add(setting.place, "this controller has no settings but the [task].")
-        if entry.source.value != AGENT:
-            planner = cast(Planner, registry.slave_type(entry.source.value)())
-            if not interface.choices:
-                self.problems.add(entry.place, "it needs actions with `values`, not `limits`.")
+        if entry.period:
+            self.problems.add(entry.period.place, "this controller has the period of the [task].")
+        if model:
+            with self.problems.at(""):
+                given = {} if settings else entry.parameters
+                run = self._context(CONTROLLER)
+                planner = Instance(model, given, run, entry.place, entry.source.value)
+                with self.problems.at(entry.place):
+                    cast(Planner, planner.model).check(interface)
             for name in (name for name, slave in self.slaves.items() if not slave.can_restore):
                 self.problems.add(entry.place, f'it must try choices, but "{name}" cannot go back.')
         self.slaves[CONTROLLER] = self.seat = Seat(entry.source.value, interface, planner)

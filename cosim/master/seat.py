@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from cosim.master import loop
-from cosim.model.agent import IDLE, Interface
+from cosim.model.agent import IDLE, Interface, Turn
 from cosim.model.component import Planner
+from cosim.model.instance import Instance
 from cosim.model.ports import Description, Port
 from cosim.model.slave import Memory, NativeStep, Slave
 
@@ -16,13 +19,15 @@ from cosim.model.slave import Memory, NativeStep, Slave
 class Seat(Slave):
     """It has the links of a trained policy, so both step at the same place and see the same.
 
-    Its block holds the observations, the actions, and the slot that the actions are for.
+    Its block holds the observations, the actions, a planner's outputs, and the slot that the
+    actions are for.
     """
 
     native = NativeStep(loop.LINKS_ONLY, 0, 0)
 
-    def __init__(self, name: str, interface: Interface, planner: Planner | None) -> None:
-        self.interface, self.planner = interface, planner
+    def __init__(self, name: str, interface: Interface, instance: Instance | None) -> None:
+        self.interface = interface
+        self.planner = cast(Planner, instance.model) if instance else None
         self.idle = [action.idle for action in interface.actions]
         self._count = len(interface.observations)
         ports = [
@@ -32,8 +37,15 @@ class Seat(Slave):
             Port(each.name, "output", offset, each.kind, each.unit)
             for offset, each in enumerate(interface.actions, self._count)
         ]
-        self.description = Description(name, {port.name: port for port in ports})
-        self.start_values = np.array([0.0] * self._count + self.idle + [IDLE])
+        own = instance.description if instance else Description(name, {})
+        self._outputs = [
+            replace(port, offset=offset)
+            for offset, port in enumerate(own.having("output"), len(ports))
+        ]
+        self.description = replace(own, ports={port.name: port for port in ports + self._outputs})
+        self.start_values = np.array(
+            [0.0] * self._count + self.idle + [0.0] * len(self._outputs) + [IDLE]
+        )
 
     def initialise(self, memory: Memory) -> None:
         self._memory = memory
@@ -51,16 +63,27 @@ class Seat(Slave):
         return int(self._memory[-1])
 
     def act(self, values: Any, slot: int) -> None:
-        self._memory[self._count : -1], self._memory[-1] = values, slot
+        self._memory[self._count : self._count + len(self.idle)], self._memory[-1] = values, slot
+
+    def decide(self, turn: Turn) -> Sequence[float]:
+        """Ask the planner. Its outputs live in the block, where snapshots find them."""
+        assert self.planner
+        for port in self._outputs:
+            setattr(self.planner, port.name, port.kind(self._memory[port.offset]))
+        values = self.planner.decide(turn)
+        for port in self._outputs:
+            self._memory[port.offset] = getattr(self.planner, port.name)
+        return values
 
     def step(self, t: float, dt: float) -> None:
         pass
 
-    def get_state(self) -> None:
-        return None
+    def get_state(self) -> Any:
+        return self.planner.memory if self.planner else None
 
     def set_state(self, state: Any) -> None:
-        pass
+        if self.planner:
+            self.planner.memory = state
 
     def terminate(self) -> None:
         pass

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import RunError
 from cosim.master.clock import Clock
 from cosim.master.reward import Reward
 from cosim.master.seat import Seat
-from cosim.model.agent import DAY, IDLE, Timetable, slot_at
+from cosim.model.agent import DAY, IDLE, Attempt, Timetable, Turn, slot_at
 from cosim.model.component import RunContext
 from cosim.model.scenario import CONTROLLER
 
@@ -71,16 +71,27 @@ class Turns:
 
     def plan(self, steps: int) -> None:
         """Take these steps with the seat's planner deciding."""
-        stop, choices = self._engine.step + steps, self.seat.interface.choices
-        while self.seat.planner and self.to_decision(stop):
-            self.act(choices[self.seat.planner.choose(len(choices), self._try)])
+        stop, seat = self._engine.step + steps, self.seat
+        while seat.planner and self.to_decision(stop):
+            names = (each.name for each in seat.interface.observations)
+            observed = dict(zip(names, seat.observed, strict=True))
+            slot = self._slots.at(self._engine.step)
+            self.act(seat.decide(Turn(seat.interface, slot, observed, self._attempt)))
 
-    def _try(self, choice: int) -> float:
+    def _attempt(self, values: Sequence[float]) -> Attempt:
         engine, mark = self._engine, self.mark()
         with engine.trial():
-            self.act(self.seat.interface.choices[choice])
+            self.act(values)
             try:
                 self._walk(self._slots.end_of(engine.step) - engine.step)
+                reward = self.earned_since(mark)
             except RunError:
-                return -math.inf  # If every choice fails, so does the run itself.
-            return self.earned_since(mark)
+                reward = -math.inf  # If every attempt fails, so does the run itself.
+            links = engine.schedule.links_into[CONTROLLER]
+            return Attempt(
+                reward,
+                {
+                    link.target.port.name: link.conversion(engine.read(link.source))
+                    for link in links
+                },
+            )

@@ -6,6 +6,7 @@ An environment and a trained policy share the functions here, so that the two ca
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,6 +63,23 @@ class Timetable(NamedTuple):
         midnight = math.floor((time + _ROUNDING) / DAY) * DAY
         edge = max(math.floor((time + _ROUNDING - midnight - self.first) / self.period) + 1, 0)
         return midnight + self.first + (edge * self.period if edge <= self.decisions else DAY)
+
+
+class Attempt(NamedTuple):
+    reward: float
+    """Minus infinity if a slave failed."""
+    observed: dict[str, float]
+    """At the end of the period."""
+
+
+class Turn(NamedTuple):
+    """A decision that a planner has to make."""
+
+    interface: Interface
+    slot: int
+    observed: dict[str, float]
+    attempt: Callable[[Sequence[float]], Attempt]
+    """Runs one period with these actions, and goes back."""
 
 
 def slot_at(time: float, period: float, first: float, count: int) -> int:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cosim.model.variables import Declaration, File, Parameter, Table
+
+if TYPE_CHECKING:
+    from cosim.model.agent import Interface, Turn
 
 DEFAULT_START = datetime(2001, 1, 1)
 
@@ -102,11 +105,19 @@ class PythonComponent(Model):
 
 
 class Planner(Model):
-    """A controller that may try each choice of the scenario's task on the plant itself."""
+    """A controller that may try the actions of the scenario's task on the plant itself.
+
+    It may have parameters, and outputs that are single numbers.
+    """
 
     _has_timetable = True
+    memory: tuple[Any, ...] = ()
+    """All that it keeps between decisions, besides its outputs. Snapshots hold it."""
 
-    def choose(self, count: int, reward_of: Callable[[int], float]) -> int:
+    def check(self, interface: Interface) -> None:
+        """Raise ValueError if it cannot work on this task."""
+
+    def decide(self, turn: Turn) -> Sequence[float]:
         raise NotImplementedError
 
 

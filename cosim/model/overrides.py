@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import unknown
-from cosim.model import registry
+from cosim.model import places, registry
 from cosim.model.archive import kind_in
 from cosim.model.ports import matching
 from cosim.model.scenario import (
@@ -95,7 +95,9 @@ def stored_model(reference: str) -> Path | None:
     path = Path(reference)
     if path.suffix.lower() == ".npz":
         return path
-    if reference in registry.type_names() or not os.path.isdir(reference):  # noqa: PTH112
+    if reference in registry.type_names() or "\0" in reference:
+        return None
+    if not os.path.isdir(path := places.found(Path(), reference)):  # noqa: PTH112
         return None
     files = [path / f"{kind}.npz" for kind in _STORED_KINDS]
     return next((file for file in files if file.exists()), files[0])

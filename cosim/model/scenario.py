@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, Problems, unknown
-from cosim.model import registry
+from cosim.model import places, registry
 from cosim.model.ports import matching
 from cosim.model.schema import Document, SlaveSection, TaskSection, read_document
 from cosim.model.settings import Setting
@@ -98,7 +98,7 @@ def locate(source: str | Path, folder: Path | None = None) -> Path:
     """The file of a shipped name or a path. A folder stands for its `plant.toml`."""
     if isinstance(source, str) and source in registry.scenario_names():
         return registry.shipped_scenario(source)
-    path = (folder or Path()) / Path(source).expanduser()
+    path = places.found(folder or Path(), source)
     if path.is_dir():
         path /= "plant.toml"
     if path.is_file():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import unknown
-from cosim.model import texts, units
+from cosim.model import places, texts, units
 from cosim.model.variables import ABOVE_ABSOLUTE_ZERO, POSITIVE, UNBOUNDED, Bounds, File, Parameter
 
 
@@ -26,7 +26,7 @@ class Setting:
         """The existing file that the value names."""
         if not isinstance(self.value, str | Path):
             raise ValueError(f"expected the path of a file, not {self.value!r}.")
-        path = self.folder / Path(self.value).expanduser()
+        path = places.found(self.folder, self.value)
         if path.is_dir():
             raise ValueError(f"{path} is a folder, not a file.")
         if not path.is_file():

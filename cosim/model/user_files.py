@@ -13,6 +13,7 @@ from types import ModuleType
 from cosim.errors import explain
 from cosim.model.instance import where
 
+MODULE_PREFIX = "_cosim_user_"
 _INSTALLED = {"cosim", "fmus", "controllers", "scenarios", *sys.stdlib_module_names}
 _neighbours: dict[str, ModuleType] = {}
 """The modules that users' files have imported from their own folders."""
@@ -44,7 +45,7 @@ def load(path: Path) -> ModuleType:
     files = source_files(path)
     digest = hashlib.sha256(b"".join(bytes(file) + file.read_bytes() for file in files))
     # The name is private, so a file called controllers.py hides no package.
-    name = f"_cosim_user_{digest.hexdigest()[:16]}"
+    name = f"{MODULE_PREFIX}{digest.hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
     # A loaded neighbour may be out of date, or of another folder with the same names in it.

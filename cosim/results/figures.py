@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import re
 
-_SHARES = ("_fraction", "gas_coverage", "wood_coverage", "_mre")
-_UNITS = {"eur": "€", "k": "K", "kg": "kg", "kw": "kW", "kwh": "kWh", "m3": "m³"}
+_SHARES = ("_fraction", "gas_coverage", "wood_coverage", "heat_coverage", "_mre")
+_UNITS = {
+    "eur": "€",
+    "k": "K",
+    "kg": "kg",
+    "kw": "kW",
+    "kwh": "kWh",
+    "l": "L",
+    "m": "m",
+    "m3": "m³",
+    "points": "points",
+}
 _WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE"}
 
 
@@ -21,8 +32,10 @@ def kpi(value: float, name: str) -> str:
     return f"{value:.1%}" if name.endswith(_SHARES) or name in ("mre", "fit") else number(value)
 
 
-def cell(value: float | str, key: str) -> str:
-    return value if isinstance(value, str) else kpi(value, key)
+def cell(value: object, key: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    return kpi(value, key) if math.isfinite(value) else str(value)
 
 
 def heading(key: str) -> str:

@@ -42,9 +42,7 @@ class Recorder:
 
             fractional = clock.step % units.TICKS_PER_SECOND or clock.start.microsecond
             fields[1] = fields[1].with_type(pa.timestamp("us" if fractional else "s"))
-            self._csv_schema = pa.schema(
-                [field.with_name(_as_text(field.name)) for field in fields]
-            )
+            self._csv_schema = pa.schema([field.with_name(as_text(field.name)) for field in fields])
             self._csv = self._writers.enter_context(CSVWriter(str(csv), self._csv_schema))
 
     def write(self, steps: NDArray[np.int64], columns: NDArray[np.float64]) -> None:
@@ -67,7 +65,7 @@ class Recorder:
         self._parquet.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
         if self._csv is not None:
             for index in self._texts:
-                arrays[index] = pa.array(map(_as_text, arrays[index].to_pylist()), pa.string())
+                arrays[index] = pa.array(map(as_text, arrays[index].to_pylist()), pa.string())
             arrays[1] = arrays[1].cast(self._csv_schema[1].type)
             self._csv.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._csv_schema))
 
@@ -80,6 +78,6 @@ def _cell_text(cell: float) -> str:
     return value.hex() if isinstance(value, bytes) else value
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a heading such as `=1+1` as a formula."""
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name

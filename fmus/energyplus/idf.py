@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from cosim.model import places
 from cosim.model.text import read_text
 from fmus.energyplus.period import Period
 from fmus.energyplus.ports import Request
@@ -99,7 +100,7 @@ class Idf:
         for name, index in _FILE_FIELDS.items():
             for fields in self._take(name):
                 if len(fields) > index and fields[index]:
-                    file = self.path.parent / fields[index].replace("\\", "/")
+                    file = places.found(self.path.parent, fields[index].replace("\\", "/"))
                     if not file.is_file():
                         raise ValueError(f"{self.path}, {fields[0]}: {file} does not exist.")
                     fields[index] = str(file)

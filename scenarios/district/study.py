@@ -5,24 +5,25 @@ from __future__ import annotations
 import itertools
 from typing import Annotated, Any
 
-import joblib
 from pydantic import Field
 
 import cosim
-from cosim.api.study import Findings, Section, StudyRequest
+from cosim.api.study import StudyRequest
+from cosim.cases.batch import run_cases
+from cosim.cases.case import Case
 from cosim.errors import InputError
-from cosim.master.cores import usable_cores
 from cosim.model import registry
 from cosim.model.component import declarations
 from cosim.model.options import Options, validated
 from cosim.model.overrides import load_scenario
 from cosim.model.ports import matching
 from cosim.model.scenario import CONTROLLER
+from cosim.results.findings import Findings, Section
 from cosim.results.report.charts import lines
 from cosim.ssp.reader import read_package
 
 _Numbers = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)]
-Case = tuple[float, str, float]
+Key = tuple[float, str, float]
 """The demand's growth, the controller and the volume."""
 _CHARTS = {
     "gas_coverage": "Gas coverage",
@@ -108,28 +109,14 @@ def _fitting(request: StudyRequest, options: dict[str, Any], controller: str) ->
     }
 
 
-def _run(options: dict[str, Any]) -> dict[str, Any]:
-    try:
-        return cosim.run(**options, record="demand.value", record_every="1 d").summary
-    except cosim.RunError as error:
-        error.result = None
-        raise
+def _run_all(runs: dict[Key, dict[str, Any]], request: StudyRequest) -> dict[Key, dict[str, Any]]:
+    names = ("growth", "controller", "volume")
+    cases = [Case(dict(zip(names, key, strict=True)), options) for key, options in runs.items()]
+    outcomes = run_cases(cases, request.store, request.machines, request.progress, all_needed=True)
+    return dict(zip(runs, outcomes, strict=True))
 
 
-def _run_all(runs: dict[Case, dict[str, Any]], request: StudyRequest) -> dict[Case, dict[str, Any]]:
-    request.progress("Running the cases", 0.0)
-    for options in {name: options for (_, name, _), options in runs.items()}.values():
-        cosim.Simulation(**options).close()  # A mistake shows before any long run.
-    summaries = {}
-    # Unlike multiprocessing's, these workers do not run the caller's script again.
-    pool = joblib.Parallel(min(usable_cores(), len(runs)), return_as="generator")
-    for case, summary in zip(runs, pool(map(joblib.delayed(_run), runs.values())), strict=True):
-        summaries[case] = summary
-        request.progress("Running the cases", len(summaries) / len(runs))
-    return summaries
-
-
-def _row(case: Case, summaries: dict[Case, dict[str, Any]]) -> dict[str, Any]:
+def _row(case: Key, summaries: dict[Key, dict[str, Any]]) -> dict[str, Any]:
     growth, name, volume = case
     kpis, plain = summaries[case]["kpis"], summaries[growth, "no_storage", 0.0]["kpis"]
     kpis = kpis | {"gain_eur": plain["cost_eur"] - kpis["cost_eur"]}
@@ -146,7 +133,7 @@ def _row(case: Case, summaries: dict[Case, dict[str, Any]]) -> dict[str, Any]:
     return {"controller": name, "volume_m3": volume} | {key: kpis[key] for key in shown}
 
 
-def _warnings(case: Case, summary: dict[str, Any]) -> list[str]:
+def _warnings(case: Key, summary: dict[str, Any]) -> list[str]:
     growth, name, volume = case
     late = [
         f"With {name}, {volume:g} m³ and {growth:+.0%} of demand: {label} for {hours:.1f} h."
@@ -156,7 +143,7 @@ def _warnings(case: Case, summary: dict[str, Any]) -> list[str]:
     return [*summary["warnings"], *late]
 
 
-def _section(growth: float, rows: dict[Case, dict[str, Any]], settings: Settings) -> Section:
+def _section(growth: float, rows: dict[Key, dict[str, Any]], settings: Settings) -> Section:
     own = [row for case, row in rows.items() if case[0] == growth]
     curves = {
         name: [row for row in own if row["controller"] in ("no_storage", name)]

@@ -16,12 +16,13 @@ from controllers.forecast import metrics
 from controllers.forecast.forecaster import fitted, new_model
 from controllers.forecast.history import DAY, Array, Channel, History, Shape
 from controllers.forecast.model import Model
-from cosim.api.study import Findings, Section, StudyRequest
+from cosim.api.study import StudyRequest
 from cosim.data.meter import EPOCH
 from cosim.errors import InputError
 from cosim.model import registry
 from cosim.model.options import Options, validated
 from cosim.model.scenario import locate
+from cosim.results.findings import Findings, Section
 from cosim.results.report.charts import curves_over_time, lines
 
 INTERVAL, HOUR_AHEAD = 360.0, 10

@@ -12,7 +12,7 @@ from fmpy.validation import validate_fmu
 from pytest import approx
 
 import cosim
-from tests.rig import Rig
+from tests.rig import PLANNERS, Rig
 
 HOST = Path(__file__).with_name("plain_host.py")
 FLOWING = {"inlet.temperature": 40, "inlet.mass_flow": 0.1}
@@ -29,7 +29,8 @@ LIVELY = {
     "pipe": FLOWING | {"volume": 0.3},
     "santiago_score": {"collector_temperature": 120},
     "schedule": {"times": [0, 2], "values": [0, 5], "interpolation": "linear"},
-    "stratified_tank": CHARGED | {"nodes": 4},
+    "stratified_tank": CHARGED
+    | {"nodes": 4, "coils": 1, "coil_in[1].temperature": 80, "coil_in[1].mass_flow": 0.1},
     "table": {"file": "inputs.csv", "interpolation": "linear"},
 }
 
@@ -40,7 +41,7 @@ def in_plain_fmpy(instances, *paths):
 
 # EnergyPlus cannot restore a state, and has an export test of its own. `dqn` is a `policy`.
 @pytest.mark.parametrize(
-    "model", sorted(cosim.list_types().keys() - {"energyplus", "lookahead", "oracle", "policy"})
+    "model", sorted(cosim.list_types().keys() - {"energyplus", "oracle", "policy", *PLANNERS})
 )
 def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
     table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import cosim
+from tests.rig import PLANNERS
 from tools import c_fmus
 
 # A mixed tank as a stranger might write it: other names, kelvin, kg/h, kW and kWh.
@@ -156,11 +157,12 @@ def test_a_stated_unit_may_not_contradict_the_fmu(plant):
 
 @pytest.mark.parametrize(
     "model",
-    sorted(cosim.list_types().keys() - {"table", "energyplus", "lookahead", "oracle", "policy"}),
+    sorted(cosim.list_types().keys() - {"table", "energyplus", "oracle", "policy", *PLANNERS}),
 )
 def test_our_models_conform(model):
     held = {
         "diverter": {"share": 1},
+        "chp": {"return_temperature": 5},
         "forecaster": {"unit": "W"},
         "persistence": {"unit": "W"},
         "district_mpc": {"forecast_interval": 3600},

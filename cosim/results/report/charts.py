@@ -130,14 +130,16 @@ def curves_over_time(
 
 
 def lines(
-    curves: Mapping[str, tuple[Sequence[float], Sequence[float]]],
+    curves: Mapping[str, tuple[Sequence[Any], Sequence[Any]]],
     x_title: str,
     y_title: str,
     y_format: str,
 ) -> Figure:
     traces = [
         {"name": as_text(name), "x": x, "y": y, "mode": "lines+markers", "line": {"color": colour}}
-        for (name, (x, y)), colour in zip(curves.items(), cycle((COLOURS[4], *COLOURS[:4])))
+        for (name, (x, y)), colour in zip(
+            curves.items(), cycle((COLOURS[4], *COLOURS[:4], *COLOURS[5:]))
+        )
     ]
     return figure(
         traces, 320, y_title, xaxis={"title": {"text": x_title}}, yaxis={"tickformat": y_format}

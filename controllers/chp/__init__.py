@@ -1,0 +1,1 @@
+"""Controllers that share a CHP's heat between a building and a tank."""

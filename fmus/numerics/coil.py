@@ -1,0 +1,119 @@
+"""A helical coil in a tank: its film coefficients, and one implicit step of its water."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SPACING = 10.0
+# Water at 0.6 MPa by IAPWS, every 10 K from 0 °C to 150 °C.
+_VISCOSITY = 1e-6 * np.array(
+    [1790, 1306, 1001, 797, 653, 547, 466, 404, 354, 314, 282, 255, 232, 213, 197, 183]
+)
+_CONDUCTIVITY = 1e-3 * np.array(
+    [556, 579, 598, 615, 629, 641, 651, 660, 667, 673, 678, 681, 683, 683, 683, 681]
+)
+_EXPANSION = 1e-6 * np.array(
+    [-66, 89, 207, 303, 385, 457, 523, 584, 641, 696, 750, 804, 857, 912, 968, 1026]
+)
+_DENSITY = np.array(
+    [1000, 1000, 998, 996, 992, 988, 983, 978, 972, 966, 959, 951, 943, 935, 926, 917]
+)
+_SPECIFIC_HEAT = np.array(
+    [4217, 4194, 4183, 4179, 4177, 4178, 4182, 4187, 4194, 4204, 4215, 4229, 4245, 4264, 4285, 4310]
+)
+_GRAVITY = 9.81
+_AT_REST, _LAMINAR, _TURBULENT, _OUTER, _BUOYANCY = range(5)
+
+
+def film_table(inner: float, outer: float, helix: float, length: float) -> NDArray[np.float64]:
+    """What the correlations take from the water and from this much tube, by temperature.
+
+    Inside, Xin and Ebadian (1997), whichever is larger:
+
+        Nu = (2.153 + 0.318·De^0.643)·Pr^0.177,  Nu = 0.00619·Re^0.92·Pr^0.4·(1 + 3.455·d/D)
+
+    Outside, Churchill and Chu (1975) for a horizontal cylinder:
+
+        Nu = (0.6 + 0.387·Ra^(1/6) / (1 + (0.559/Pr)^(9/16))^(8/27))²
+    """
+    prandtl = _VISCOSITY * _SPECIFIC_HEAT / _CONDUCTIVITY
+    per_nusselt = math.pi * length * _CONDUCTIVITY
+    reynolds = 4 / (math.pi * inner * _VISCOSITY)  # At 1 kg/s.
+    dean = reynolds * math.sqrt(inner / helix)
+    rayleigh = _GRAVITY * np.abs(_EXPANSION) * outer**3 * prandtl * (_DENSITY / _VISCOSITY) ** 2
+    return np.column_stack(
+        [
+            per_nusselt * 2.153 * prandtl**0.177,
+            per_nusselt * 0.318 * dean**0.643 * prandtl**0.177,
+            per_nusselt * 0.00619 * reynolds**0.92 * prandtl**0.4 * (1 + 3.455 * inner / helix),
+            per_nusselt,
+            0.387 * rayleigh ** (1 / 6) / (1 + (0.559 / prandtl) ** (9 / 16)) ** (8 / 27),
+        ]
+    )
+
+
+def _row(temperature: float) -> tuple[int, float]:
+    position = min(max(temperature / _SPACING, 0.0), len(_VISCOSITY) - 1.000001)
+    return int(position), position - int(position)
+
+
+def _value(films: Any, place: tuple[int, float], column: int) -> float:
+    row, weight = place
+    return float(films[row, column] + weight * (films[row + 1, column] - films[row, column]))
+
+
+def update_conductances(tank: Any, coil: int) -> None:
+    """UA of each node's tube. The wall's temperature follows from the last sub-step's films."""
+    films, nodes, flow = tank.films, tank.node_temperature, tank.coil_in.mass_flow[coil]
+    water, shares, conductances = tank.coil_water, tank.outer_shares, tank.node_conductances
+    laminar, turbulent = flow**0.643, flow**0.92
+    entry, leaving = int(tank.coil_ends[coil, 0]), int(tank.coil_ends[coil, 1])
+    for node in range(min(entry, leaving), max(entry, leaving) + 1):
+        cell = coil * len(nodes) + node
+        place = _row(water[cell])
+        inside = max(
+            _value(films, place, _AT_REST) + _value(films, place, _LAMINAR) * laminar,
+            _value(films, place, _TURBULENT) * turbulent,
+        )
+        across = shares[cell] * (water[cell] - nodes[node])
+        place = _row(nodes[node] + across / 2)
+        root = 0.6 + _value(films, place, _BUOYANCY) * math.sqrt(abs(across)) ** (1 / 3)
+        outside = _value(films, place, _OUTER) * root * root
+        shares[cell] = inside / (inside + outside + inside * outside * tank.wall_resistance)
+        conductances[cell] = shares[cell] * outside
+
+
+def exchange(tank: Any, coil: int, dt: float) -> float:
+    """A backward Euler step of a coil with the nodes round it. Return its outlet's temperature."""
+    nodes, water, conductances = tank.node_temperature, tank.coil_water, tank.node_conductances
+    stream = tank.coil_in.mass_flow[coil] * tank.specific_heat
+    inertia, warming = tank.tube_capacity / dt, dt / tank.node_capacity
+    entry, leaving = int(tank.coil_ends[coil, 0]), int(tank.coil_ends[coil, 1])
+    direction = 1 if leaving >= entry else -1
+    upstream = tank.coil_in.temperature[coil]
+    for node in range(entry, leaving + direction, direction):
+        cell = coil * len(nodes) + node
+        weight = _inlet_weight(stream, conductances[cell]) if tank.coil_log_mean else 0.0
+        # The node's own warming in the step is folded into the conductance.
+        folded = conductances[cell] / (1 + conductances[cell] * warming)
+        scale = 1 / (inertia + stream + folded * (1 - weight))
+        own = (inertia * water[cell] + folded * nodes[node]) * scale
+        water[cell] = own + (stream - folded * weight) * scale * upstream
+        mean = weight * upstream + (1 - weight) * water[cell]
+        nodes[node] += warming * folded * (mean - nodes[node])
+        upstream = water[cell]
+    return float(upstream)
+
+
+def _inlet_weight(stream: float, conductance: float) -> float:
+    """The inlet's share in the mean of a temperature that decays exponentially along the tube."""
+    if conductance > 30 * stream:
+        return stream / conductance
+    transfer_units = conductance / stream
+    if transfer_units < 1e-3:
+        return 0.5 - transfer_units / 12
+    return 1 / transfer_units - 1 / math.expm1(transfer_units)

@@ -1,0 +1,61 @@
+"""The tanks to compare."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+from cosim.data.delimited import DelimitedFile
+from cosim.data.series import name_and_unit
+from cosim.model import units
+
+
+class Tank(NamedTuple):
+    name: str
+    litres: float
+    height: float
+
+
+# Table 3 of Rahman and Smith. Its diameters are outer sizes, so they are left out.
+CATALOGUE = (
+    Tank("I", 926, 2.015),
+    Tank("II", 1422, 2.145),
+    Tank("III", 2204, 2.095),
+    Tank("IV", 2371, 2.245),
+    Tank("V", 2920, 2.695),
+    Tank("VI", 4960, 2.795),
+    Tank("VII", 7192, 1.829),
+    Tank("VIII", 8327, 2.134),
+)
+
+
+def read_catalogue(path: Path) -> list[Tank]:
+    """From the smallest up. Raises ValueError."""
+    file = DelimitedFile(path)
+    header, *rows = file.rows
+    names = [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in header.cells]
+    if any(names.count(name) != 1 for name in ("volume", "height")):
+        raise file.error(header, 'expected a header such as "name, volume [L], height [m]".')
+    if not rows:
+        raise file.error(header, "there is no tank below the header.")
+    for row in rows:
+        if len(row.cells) > len(names):
+            raise file.error(
+                row, f"there are {len(row.cells)} values, but the header has {len(names)}."
+            )
+    sizes = []
+    for name, unit in (("volume", "L"), ("height", "m")):
+        stated = name_and_unit(file, header, header.cells[names.index(name)])[1]
+        if stated is None:
+            raise file.error(header, f'state the unit, as in "{name} [{unit}]".')
+        try:
+            scale = units.conversion(stated, unit).scale
+        except units.MismatchError:
+            raise file.error(header, f"the {name} cannot be in {stated}.") from None
+        values = file.numbers(rows, names.index(name), f"the {name}") * scale
+        if values.min() <= 0:
+            raise file.error(rows[values.argmin()], f"the {name} must be above 0.")
+        sizes.append([float(f"{value:.12g}") for value in values])
+    place = names.index("name") if "name" in names else len(names)
+    labels = ["".join(row.cells[place : place + 1]) or f"line {row.line}" for row in rows]
+    return sorted(map(Tank, labels, *sizes), key=lambda tank: tank.litres)

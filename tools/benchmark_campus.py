@@ -1,0 +1,83 @@
+"""Print the tables of docs/campus.md, from the file of Cambridge's buildings.
+
+Usage: .venv/bin/python -m tools.benchmark_campus sizes|methods FILE
+
+`methods` takes over half an hour.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import cosim
+from tools.markdown import print_table
+
+BUILDINGS = ("b58", "b27", "b22")
+"""Of the others, b104 lacks a quarter of these days, and two seem to have changed meters."""
+START, LAST_DAY, METHOD_DAYS = "2019-01-01", "2019-02-28", 21
+
+
+def sizes(file: str) -> None:
+    columns, names = [], []
+    for building in BUILDINGS:
+        result = cosim.size(
+            "campus", demand=file, column=f"gas_kWh_{building}", zeros="missing", start=START
+        )
+        rows = result.summary["tables"]["Coverage against volume"]
+        names = [f"{row['volume_l']:,g}" for row in rows]
+        columns += [
+            [f"{row[key]:.2%}" for row in rows]
+            for key in ("heat_coverage", "forecast_heat_coverage")
+        ]
+        print(building, f"took {result.summary['timing']['total_s']:.0f} s.", file=sys.stderr)
+        print(*result.summary["notes"], *result.summary["warnings"], sep="\n", file=sys.stderr)
+    headings = "; ".join(f"{name}, {kind}" for name in BUILDINGS for kind in ("actual", "forecast"))
+    print_table(f"Litres; {headings}", [list(row) for row in zip(names, *columns, strict=True)])
+
+
+def methods(file: str) -> None:
+    column = f"gas_kWh_{BUILDINGS[0]}"
+    peak = pd.read_csv(file, index_col=0, parse_dates=True)[column][START:LAST_DAY].max()
+    demand = {
+        "file": file,
+        "column": column,
+        "file_unit": "kW",
+        "zeros": "missing",
+        "factor": 510 / peak,
+    }
+    options = {"overrides": {f"demand.{key}": value for key, value in demand.items()}}
+    found = {}
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder) / "plant.toml"
+        scenario.write_text(f'format = 1\nextends = "campus"\nsimulation.start = {START}\n')
+        for name in ("direct", "shortcut", "bayesian"):
+            with cosim.Simulation(scenario, controller=name, **options) as plant:
+                began = time.process_time()
+                plant.advance(f"{METHOD_DAYS} d")
+                counts = {key: plant[f"controller.{key}"] for key in ("searches", "trials")}
+                found[name] = plant.kpis | counts | {"seconds": time.process_time() - began}
+            print(name, json.dumps(found[name]), file=sys.stderr)
+    print_table(
+        "Controller; Searches; Trials; Processor time, s; Times faster; Mean objective; Coverage",
+        [
+            [
+                f"`{name}`",
+                *(f"{each[key]:,}" for key in ("searches", "trials")),
+                f"{each['seconds']:,.1f}",
+                f"{found['bayesian']['seconds'] / each['seconds']:,.1f}",
+                f"{each['mean_objective']:.4f}",
+                f"{each['heat_coverage']:.2%}",
+            ]
+            for name, each in reversed(found.items())
+        ],
+    )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3 or sys.argv[1] not in ("sizes", "methods"):
+        sys.exit(__doc__)
+    {"sizes": sizes, "methods": methods}[sys.argv[1]](sys.argv[2])

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Outlet, Output, Parameter
+from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Outlet, Output, Parameter, RunContext
 
 
 class Chp(Component):
@@ -30,6 +30,12 @@ class Chp(Component):
     recovered_heat = Output("W", depends_on=("control",))
     heat_loss = Output("W", "The waste heat that is not recovered", depends_on=("control",))
     direct_heat = Output("W")
+    inlet_temperature = Output(
+        "degC", "`return_temperature`, for the circuits' other ends", depends_on=()
+    )
+
+    def initialise(self, run: RunContext) -> None:
+        self.inlet_temperature = self.return_temperature
 
     def step(self, t: float, dt: float) -> None:
         self.power = self.rated_power * self.control

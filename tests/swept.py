@@ -21,7 +21,7 @@ class Gain(PythonComponent):
             Path(self.marks, f"{self.gain:g} {os.getppid()} {time.time_ns()}").touch()
 
     def step(self, t, dt):
-        while self.gain == 7 and self.gate and not Path(self.gate, "open").exists():
+        while self.gain == 7 and self.gate and not os.access(self.gate + "/open", os.F_OK):
             time.sleep(0.02)
         if self.gain == 13:
             raise ValueError("<script>unlucky")

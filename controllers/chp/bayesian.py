@@ -14,6 +14,7 @@ import numpy as np
 from controllers.chp.optimiser import Hour, Operation, Optimiser
 from cosim import NOT_NEGATIVE, Parameter, RunContext
 from cosim.errors import needing_extra
+from cosim.model.agent import Turn
 
 
 class Bayesian(Optimiser):
@@ -34,6 +35,12 @@ class Bayesian(Optimiser):
         with needing_extra("learn"):
             import bayes_opt  # noqa: F401
         self._seed = run.seed
+
+    def decide(self, turn: Turn) -> Operation:
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
+            return super().decide(turn)
 
     def _search(self, hour: Hour) -> None:
         from bayes_opt import BayesianOptimization, acquisition

@@ -38,6 +38,7 @@ class SizingRequest:
     weather: str | Path | None
     overrides: dict[str, Any]
     seed: int
+    overwrite: bool
 
 
 def size(
@@ -93,6 +94,7 @@ def size(
         weather=weather,
         overrides=dict(overrides or {}),
         seed=seed,
+        overwrite=overwrite,
     )
     with case_folder(folder) as store:
         found = registry.provided("size")(request, store, machines, progress or silent)

@@ -28,6 +28,7 @@ class StudyRequest:
     store: Path
     """For the outcomes of its cases."""
     machines: Machines
+    overwrite: bool
 
 
 def study(
@@ -59,7 +60,15 @@ def study(
     with case_folder(folder) as store:
         found = run(
             StudyRequest(
-                scenario, weather, given, options or {}, seed, progress or silent, store, machines
+                scenario,
+                weather,
+                given,
+                options or {},
+                seed,
+                progress or silent,
+                store,
+                machines,
+                overwrite,
             )
         )
     sources = {

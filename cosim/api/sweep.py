@@ -14,6 +14,7 @@ from cosim.cases.case import Case, plain
 from cosim.cases.tabulation import check_sweep_folder, set_earlier_aside, tabulate
 from cosim.errors import Problems, unknown
 from cosim.master.engine import silent
+from cosim.model.ports import matching
 from cosim.results.findings import publish
 from cosim.results.result import Result
 
@@ -74,7 +75,7 @@ def sweep(
 def _axes(
     vary: Mapping[str, Iterable[Any]], fixed: dict[str, Any], overrides: Mapping[str, Any]
 ) -> dict[str, list[Any]]:
-    problems, axes = Problems(), {}
+    problems, axes = Problems(), dict[str, list[Any]]()
     for name, given in vary.items():
         with problems.at(f"--vary {name}"):
             if "." not in name and name not in _OPTIONS:
@@ -83,6 +84,9 @@ def _axes(
                 )
             if name in overrides or fixed.get(name) is not None:
                 raise ValueError("it is also given one value for all cases.")
+            for other in axes:
+                if matching(other, [name]) or matching(name, [other]):
+                    raise ValueError(f"it would undo the values of {other}.")
             is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
             values = axes[name] = plain(list(given)) if is_list else []
             if not values:

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosim.cases.batch import Machines, case_folder, run_cases
-from cosim.cases.case import Case, plain
+from cosim.cases.batch import FOLDER, Machines, case_folder, run_cases
+from cosim.cases.case import Case, digest, plain
 from cosim.cases.tabulation import check_sweep_folder, set_earlier_aside, tabulate
 from cosim.errors import InputError
 from cosim.master.engine import Progress, silent
 from cosim.model import registry
 from cosim.results.findings import publish
-from cosim.results.result import POLICY, REPORT, SUMMARY, Result
+from cosim.results.result import CHECKPOINT, POLICY, REPORT, SUMMARY, Result, clear_folder
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,13 @@ def _train_each(
     ):
         raise InputError(f"--seed: expected different whole numbers from 0, not {seeds!r}.")
     names = [f"seed-{seed}" for seed in seeds]
-    check_sweep_folder(out, overwrite, names)
+    check_sweep_folder(out, overwrite)
+    ours = {digest(path) for path in (out / FOLDER).glob(f"*/{POLICY}")}
+    for name in names:
+        if not overwrite and (out / name).exists() and digest(out / name / POLICY) not in ours:
+            raise InputError(
+                f"--out: {out / name} is not this sweep's. Name another folder, or add --overwrite."
+            )
     cases = [Case({"seed": seed}, shared | {"seed": seed}, "train") for seed in seeds]
     with case_folder(out) as store:
         outcomes = run_cases(cases, store, machines, progress, afresh=overwrite)
@@ -117,7 +123,7 @@ def _train_each(
         set_earlier_aside(out, found, [path.name for path in out.glob("seed-*")])
     for name, outcome in zip(names, outcomes, strict=True):
         if outcome["status"] == "ok":
-            (out / name).mkdir(exist_ok=True)
+            clear_folder(out / name, [CHECKPOINT])
             for file in (POLICY, REPORT, SUMMARY):
                 shutil.copyfile(store / outcome["key"] / file, out / name / file)
     return publish(found, "train", plain(shared | {"seed": seeds}), began, out)

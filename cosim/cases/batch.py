@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -84,11 +83,9 @@ def run_cases(
     jobs = jobs_of(cases, more)
     keys = [job.key for job in jobs]
     named = dict(zip(keys, cases, strict=True))
-    if afresh:
-        for key in named:
-            (folder / f"{key}.json").unlink(missing_ok=True)
-            shutil.rmtree(folder / key, ignore_errors=True)
-    outcomes = {job.key: kept for job in jobs if (kept := _kept(folder, job))}
+    for job in jobs:
+        job.afresh = afresh
+    outcomes = {job.key: kept for job in jobs if not afresh and (kept := _kept(folder, job))}
     probes = [keys[index] for index in _probes(cases)]
     by_key = dict(zip(keys, jobs, strict=True))
     due = [by_key[key] for key in dict.fromkeys(probes + keys) if key not in outcomes]
@@ -98,6 +95,10 @@ def run_cases(
         running = run_locally(due, folder, machines.workers or usable_cores())
     with closing(running):
         for job, outcome in running:
+            if afresh and outcome["status"] == "ok":
+                afresh = False
+                for key in named:  # Not before, as the sweep might never have started.
+                    (folder / f"{key}.json").unlink(missing_ok=True)
             outcomes[job.key] = outcome | {"key": job.key, "reused": False}
             if outcome["status"] == "ok":
                 _keep(folder, job, named[job.key], outcome)
@@ -137,7 +138,12 @@ def _check_probes(outcomes: list[Outcome]) -> None:
 
 def _keep(folder: Path, job: Job, case: Case, outcome: Outcome) -> None:
     """The file is whole or absent, whenever the process is killed."""
-    inputs = {"case": plain(case.label), "options": job.options, "files": job.files}
+    inputs = {
+        "case": plain(case.label),
+        "options": job.options,
+        "files": job.files,
+        "folder": job.folder,
+    }
     partial = folder / f".{job.key}.{os.getpid()}.partial"
     partial.write_text(json.dumps({"format": FORMAT} | inputs | outcome, indent=1), "utf-8")
     partial.replace(folder / f"{job.key}.json")
@@ -146,14 +152,13 @@ def _keep(folder: Path, job: Job, case: Case, outcome: Outcome) -> None:
 def _kept(folder: Path, job: Job) -> Outcome | None:
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         stored = json.loads((folder / f"{job.key}.json").read_text("utf-8"))
-        is_whole = (
-            stored["format"] == FORMAT and stored["kpis"].keys() == stored["kpi_labels"].keys()
-        )
-        has_files = job.command == "run" or (folder / job.key / POLICY).is_file()
-        if (
-            is_whole
-            and has_files
-            and all(digest(path) == hashed for path, hashed in stored["reads"].items())
-        ):
+        if stored["format"] != FORMAT or stored["kpis"].keys() != stored["kpi_labels"].keys():
+            return None
+        if job.command == "train" and not (folder / job.key / POLICY).is_file():
+            return None
+        # In a copy of the study, the models would read other files than those on record.
+        if stored["reads"] and (stored["folder"], stored["files"]) != (job.folder, job.files):
+            return None
+        if all(digest(path) == hashed for path, hashed in stored["reads"].items()):
             return dict(stored) | {"key": job.key, "reused": True}
     return None

@@ -46,6 +46,8 @@ class Job:
     """The hash of each, by its path."""
     lookups: list[tuple[str, str, str]] = field(default_factory=list)
     """A folder, a name as it was written, and where that led."""
+    afresh: bool = False
+    """True if a training is not to go on from its checkpoint."""
 
     @property
     def key(self) -> str:
@@ -55,11 +57,16 @@ class Job:
 
 
 def digest(path: str | Path) -> str:
-    """Empty if the file cannot be read."""
+    """Of a file, or of the names in a folder. Empty if it cannot be read."""
     try:
+        if Path(path).is_dir():
+            names = sorted(each.name for each in Path(path).iterdir())
+            return hashlib.sha256(json.dumps(names).encode()).hexdigest()
+        if not Path(path).is_file():
+            return ""
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
+    except (OSError, ValueError):
         return ""
 
 

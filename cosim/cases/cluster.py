@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim.cases.case import Job
+from cosim.cases.case import Job, digest
 from cosim.cases.runner import Outcome, Runner
 from cosim.errors import InputError, RunError, explain, needing_extra
 from cosim.master.engine import Progress
@@ -34,6 +34,7 @@ def run_on_cluster(
         import distributed
 
     try:
+        distributed.comm.get_address_host_port(scheduler)  # A client would wait even for this.
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
@@ -77,9 +78,18 @@ def run_on_cluster(
                 for name, content in written.items():
                     (folder / job.key).mkdir(exist_ok=True)
                     (folder / job.key / Path(name).name).write_bytes(content)
-                yield job, outcome
+                yield job, _unless_a_file_was_missed(outcome)
         finally:
             running.clear()
+
+
+def _unless_a_file_was_missed(outcome: Outcome) -> Outcome:
+    for path, hashed in outcome.get("reads", {}).items():
+        if (ours := digest(path)) and ours != hashed:
+            cause = f"A model looks at {path}, which the worker lacks or has otherwise."
+            advice = "Name the files with --file, and read them by a relative path."
+            return {"status": "failed", "error": f"{cause} {advice}"}
+    return outcome
 
 
 def _lost(scheduler: str) -> RunError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -34,7 +34,7 @@ def tabulate(title: str, cases: list[Case], outcomes: list[Outcome]) -> Findings
         plain(case.label)
         | {"status": "ok" if outcome["status"] == "ok" else "failed"}
         | {column: outcome.get("kpis", {}).get(name) for name, column in columns.items()}
-        | {"error": outcome.get("error", "")}
+        | {"error": _blamed(outcome.get("error", ""), axes)}
         for case, outcome in zip(cases, outcomes, strict=True)
     ]
     headings = {axis: axis for axis in axes} | {
@@ -67,6 +67,12 @@ def tabulate(title: str, cases: list[Case], outcomes: list[Outcome]) -> Findings
         rows,
         more,
     )
+
+
+def _blamed(error: str, axes: list[str]) -> str:
+    for axis in axes:
+        error = error.replace(f"--set {axis}:", f"--vary {axis}:")
+    return error
 
 
 def remarks(cases: list[Case], outcomes: list[Outcome], kind: str) -> list[str]:
@@ -133,12 +139,12 @@ def _charts(rows: list[dict[str, Any]], axes: list[str], charted: dict[str, str]
     return [Section(f"Against {across}", text, charts=drawn)] if drawn else []
 
 
-def check_sweep_folder(folder: Path | None, overwrite: bool, more: Sequence[str] = ()) -> None:
+def check_sweep_folder(folder: Path | None, overwrite: bool) -> None:
     """A folder that holds a sweep may be swept again. Raises InputError."""
     if folder is not None:
         problems = Problems()
         with problems.at("--out"):
-            files.check_folder(folder, overwrite or _earlier_keys(folder) is not None, more)
+            files.check_folder(folder, overwrite or _earlier_keys(folder) is not None)
         problems.raise_any()
 
 

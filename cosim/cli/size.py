@@ -54,7 +54,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare tanks for a CHP by their coverage, on forecast and on actual demand."""
-    with terminal.resumable(out), terminal.progress() as progress:
+    with terminal.resumable(out, overwrite), terminal.progress() as progress:
         summary = cosim.size(
             scenario,
             demand=demand,

@@ -25,7 +25,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study: the district's tank volumes, or the prognosis of Santiago's collectors."""
-    with terminal.resumable(out), terminal.progress() as progress:
+    with terminal.resumable(out, overwrite), terminal.progress() as progress:
         summary = cosim.study(
             name,
             scenario=scenario,

@@ -51,7 +51,7 @@ def command(
             axes.setdefault(name, []).extend(given)
         elif given:
             fixed[name] = given[0]
-    with terminal.resumable(out), terminal.progress() as progress:
+    with terminal.resumable(out, overwrite), terminal.progress() as progress:
         summary = cosim.sweep(
             scenario,
             axes,
@@ -74,4 +74,6 @@ def _values(name: str, text: str, flag: str) -> list[Any]:
     if name in ("weather", "controller") and os.path.exists(text):  # noqa: PTH110
         return [text]  # Its name may hold a comma.
     values = listed(text, flag)
+    if name == "seed" and any(type(value) is not int for value in values):
+        raise InputError(f'{flag}: expected whole numbers such as 0,1,2, not "{text}".')
     return list(map(str, values)) if name in ("weather", "controller") else values

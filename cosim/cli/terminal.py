@@ -131,11 +131,12 @@ def print_cases(summary: Mapping[str, Any], out: Path) -> None:
 
 
 @contextmanager
-def resumable(out: Path) -> Iterator[None]:
+def resumable(out: Path, overwrite: bool) -> Iterator[None]:
     """Around a command that keeps each finished case."""
     try:
         yield
     except KeyboardInterrupt:
         advice = f" The same command goes on from the finished cases in {out}."
-        print("Interrupted." + advice * (out / "cases").is_dir(), file=sys.stderr)
+        can_resume = (out / "cases").is_dir() and not overwrite
+        print("Interrupted." + advice * can_resume, file=sys.stderr)
         raise typer.Exit(1) from None

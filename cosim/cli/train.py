@@ -54,7 +54,7 @@ def command(
     is_sweep = len(seeds) > 1
     try:
         with (
-            terminal.resumable(out) if is_sweep else nullcontext(),
+            terminal.resumable(out, overwrite) if is_sweep else nullcontext(),
             terminal.progress() as progress,
         ):
             result = cosim.train(

@@ -28,7 +28,8 @@ class Row(NamedTuple):
 class DelimitedFile:
     """Cells split at commas, semicolons or tabs. Blank rows and `#` comments are left out."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, has_names: bool = False) -> None:
+        """If it `has_names`, such as "#1", a comment must be a single cell."""
         self.path = path
         text = read_text(path)
         reader = csv.reader(io.StringIO(text), delimiter=_delimiter(text), skipinitialspace=True)
@@ -38,7 +39,8 @@ class DelimitedFile:
                 cells = [cell.strip() for cell in cells]
                 while cells and not cells[-1]:
                     cells.pop()
-                if cells and not cells[0].startswith(("#", "sep=")):
+                is_named = has_names and len(cells) > 1 and self.rows
+                if cells and (is_named or not cells[0].startswith(("#", "sep="))):
                     self.rows.append(Row(reader.line_num, cells))
         except csv.Error as error:
             raise ValueError(f"{path}, line {reader.line_num}: {error}.") from None

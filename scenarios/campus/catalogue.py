@@ -31,7 +31,7 @@ CATALOGUE = (
 
 def read_catalogue(path: Path) -> list[Tank]:
     """From the smallest up. Raises ValueError."""
-    file = DelimitedFile(path)
+    file = DelimitedFile(path, has_names=True)
     header, *rows = file.rows
     names = [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in header.cells]
     if any(names.count(name) != 1 for name in ("volume", "height")):
@@ -39,13 +39,15 @@ def read_catalogue(path: Path) -> list[Tank]:
     if not rows:
         raise file.error(header, "there is no tank below the header.")
     for row in rows:
+        if row.cells[0].lower() in ("total", "sum"):
+            raise file.error(row, "a total is no tank. Take this row out.")
         if len(row.cells) > len(names):
             raise file.error(
                 row, f"there are {len(row.cells)} values, but the header has {len(names)}."
             )
     sizes = []
     for name, unit in (("volume", "L"), ("height", "m")):
-        stated = name_and_unit(file, header, header.cells[names.index(name)])[1]
+        stated = name_and_unit(file, header, header.cells[names.index(name)].lower())[1]
         if stated is None:
             raise file.error(header, f'state the unit, as in "{name} [{unit}]".')
         try:

@@ -28,6 +28,7 @@ from scenarios.campus.catalogue import CATALOGUE, Tank, read_catalogue
 from scenarios.campus.demand import DEMAND, Demand, demand_of
 from scenarios.campus.outlook import check_model, forecasts
 
+_MARK = "# Written by cosim size."
 _NO_TANK = Tank("none", 0, 0)
 _COVERAGE = {"actual": "heat_coverage", "forecast": "forecast_heat_coverage"}
 Kpis = dict[tuple[int, str], dict[str, float]]
@@ -46,7 +47,9 @@ def size(request: SizingRequest, store: Path, machines: Machines, progress: Prog
     scenario = _write_inputs(request, store, demand, series)
     places = [(index, kind) for index in range(len(tanks)) for kind in series]
     cases = [_case(request, scenario, tanks[index], kind) for index, kind in places]
-    outcomes = run_cases(cases, store, machines, progress, all_needed=True)
+    outcomes = run_cases(
+        cases, store, machines, progress, afresh=request.overwrite, all_needed=True
+    )
     kpis = {place: outcome["kpis"] for place, outcome in zip(places, outcomes, strict=True)}
     rows = [_row(index, tank, kpis) for index, tank in enumerate(tanks)]
     warnings = demand.warnings + remarks(cases, outcomes, "warnings")
@@ -57,7 +60,7 @@ def size(request: SizingRequest, store: Path, machines: Machines, progress: Prog
     ]
     files = filter(None, (request.demand, request.catalogue))
     return Findings(
-        f"Tanks for the CHP, over {days} days from {demand.start.date()}",
+        f"Tanks for the CHP, over {days} day{'s' * (days > 1)} from {demand.start.date()}",
         _flat(rows),
         [_coverage_section(rows), _demand_section(demand, predicted, kpis)],
         {
@@ -75,7 +78,10 @@ def size(request: SizingRequest, store: Path, machines: Machines, progress: Prog
 def _plant(request: SizingRequest, more: dict[str, Any]) -> Plant:
     options = {key: getattr(request, key) for key in ("weather", "controller", "days", "seed")}
     overrides = request.overrides | more
-    return Plant(load_scenario(request.scenario, read_package, **options, overrides=overrides))
+    scenario = load_scenario(request.scenario, read_package, **options, overrides=overrides)
+    if request.start is not None:
+        scenario.simulation["start"] = Setting(request.start, "--start")
+    return Plant(scenario)
 
 
 def _checked_days(request: SizingRequest, plant: Plant) -> int:
@@ -123,12 +129,18 @@ def _write_inputs(
     request: SizingRequest, store: Path, demand: Demand, series: dict[str, pd.Series]
 ) -> Path:
     """The cases' scenario and demand. They are kept, so that any case can be run on its own."""
+    given = [Setting(file, "").path() for file in (request.demand, request.catalogue) if file]
+    for name, start in (("demand.csv", b"time,actual [W]"), ("sizing.toml", _MARK.encode())):
+        file = store / name
+        if file in given or (file.exists() and not file.read_bytes().startswith(start)):
+            raise InputError(f"--out: {file} would be replaced. Name another folder.")
     table = pd.DataFrame({f"{kind} [W]": values for kind, values in series.items()})
     table.round(3).to_csv(store / "demand.csv", index_label="time")
     is_shipped = request.scenario in registry.scenario_names()
     base = str(request.scenario if is_shipped else locate(request.scenario).resolve())
     (store / "sizing.toml").write_text(
-        f"""format = 1
+        f"""{_MARK}
+format = 1
 extends = {json.dumps(base, ensure_ascii=False)}
 simulation = {{ start = {demand.start.isoformat()}, duration = "{len(table)} h" }}
 

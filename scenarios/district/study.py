@@ -112,7 +112,14 @@ def _fitting(request: StudyRequest, options: dict[str, Any], controller: str) ->
 def _run_all(runs: dict[Key, dict[str, Any]], request: StudyRequest) -> dict[Key, dict[str, Any]]:
     names = ("growth", "controller", "volume")
     cases = [Case(dict(zip(names, key, strict=True)), options) for key, options in runs.items()]
-    outcomes = run_cases(cases, request.store, request.machines, request.progress, all_needed=True)
+    outcomes = run_cases(
+        cases,
+        request.store,
+        request.machines,
+        request.progress,
+        afresh=request.overwrite,
+        all_needed=True,
+    )
     return dict(zip(runs, outcomes, strict=True))
 
 

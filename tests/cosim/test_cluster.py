@@ -83,6 +83,11 @@ def test_workers_without_our_files_give_the_local_table(write, cluster):
     assert local.frame()["heat_kwh"][[0, 7]].tolist() == pytest.approx([6, 37.5])
     assert_frame_equal(remote.frame(), local.frame(), check_exact=True)
     assert Path("remote/results.csv").read_text() == Path("local/results.csv").read_text()
+    for path in Path().glob("hidden-*"):
+        path.rename(path.name.removeprefix("hidden-"))
+    write("models/neighbour.py", "import os\nSCALE = 2 if os.path.exists('scale.txt') else 1")
+    table = cosim.sweep(scenario, {"seed": [1]}, scheduler=cluster.address).frame()
+    assert "scale.txt, which the worker lacks" in table["error"][0]
     options = json.loads((STORED / "training-options.json").read_text()) | {"decisions": 600}
     cosim.train(
         STORED / "task.toml", out="agents", seed=[4], options=options, scheduler=cluster.address

@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -55,7 +56,7 @@ def test_a_case_that_fails_or_crashes_is_recorded_and_the_rest_go_on(write, comm
     assert result.summary["status"] == "failed"
     assert heat(result)[::4] == approx([2, 4])
     errors = result.frame()["error"]
-    assert ("unlucky" in errors[1], "signal 6" in errors[2], "--set gain.gain" in errors[3]) == (
+    assert ("unlucky" in errors[1], "signal 6" in errors[2], "--vary gain.gain" in errors[3]) == (
         True,
     ) * 3
     assert "\n'=1+1," in Path("out/results.csv").read_text()
@@ -110,7 +111,7 @@ def test_a_result_is_never_reused_once_its_inputs_change(write, monkeypatch):
     assert swept() == ([4, 12], 0)
     write("base.toml", Path("base.toml").read_text().replace("1 h", "2 h"))
     assert swept() == ([8, 24], 0)
-    # No scenario names this file, and it is read only once for both cases.
+    # No scenario names this file.
     write("scale.txt", "3")
     write("models/neighbour.py", "SCALE = float(open('scale.txt').read())")
     assert swept() == ([12, 36], 0)
@@ -149,6 +150,7 @@ def test_a_file_that_changes_under_way_fails_its_cases(write):
         ),
         ({"wether": ["a"]}, {}, 'Did you mean "weather"'),
         ({"seed": [1, 1]}, {}, "given twice"),
+        ({"gain.gain": [1], "g*.gain": [2]}, {}, "would undo the values of gain.gain"),
         ({"seed": "12"}, {}, "expected a list"),
         ({"seed": [1]}, {"seed": 2}, "also given one value"),
         ({}, {}, "give something to vary"),
@@ -180,6 +182,10 @@ def test_several_seeds_give_the_agents_of_single_trainings(write):
         for name in ("agents/seed-3", "agents/seed-4", "alone")
     )
     assert first != second == expected
+    Path("alone").rename("agents/seed-5")
+    Path("agents/seed-5/policy.npz").write_bytes(b"another training's")
+    with pytest.raises(cosim.InputError, match="seed-5 is not this sweep's"):
+        cosim.train(STORED / "task.toml", out="agents", seed=[3, 5], options=options)
 
 
 VALUES = strategies.one_of(
@@ -202,3 +208,48 @@ def test_the_first_cases_have_every_value(sizes):
     chosen = [labels[index] for index in _probes([Case(label, {}) for label in labels])]
     assert len(chosen) == max(sizes)
     assert [len({label[axis] for label in chosen}) for axis in range(len(sizes))] == sizes
+
+
+def test_files_that_appear_or_lie_in_a_copy_of_the_study_count(write, monkeypatch):
+    scenario = write_plant(write)
+    write("study/plant.toml", 'format = 1\nextends = "../base.toml"')
+    write(
+        "models/neighbour.py",
+        """
+        from pathlib import Path
+        file = Path(__file__).with_name("scale.txt")
+        SCALE = (float(file.read_text()) if file.exists() else 1) * len(list(Path("data").glob("*")))
+        """,
+    )
+
+    def swept():
+        result = cosim.sweep(scenario, {"seed": [1]}, out="out")
+        return approx(heat(result)[0]), result.kpis["reused_cases"]
+
+    assert [swept(), swept()] == [(4, 0), (4, 1)]
+    write("models/scale.txt", "5")
+    assert swept() == (20, 0)
+    write("data/third.csv", "")
+    assert swept() == (30, 0)
+    monkeypatch.chdir(shutil.copytree(".", "copy"))
+    write("models/scale.txt", "1")
+    assert swept() == (6, 0)
+
+
+def test_a_case_does_not_see_what_the_one_before_left_in_its_module(write):
+    scenario = write_plant(write)
+    write("models/neighbour.py", "SCALE = 1\nSEEN = []")
+    code = Path("models/gain.py").read_text().replace("import SCALE", "import SCALE, SEEN")
+    write(
+        "models/gain.py", code.replace("SCALE * self.gain", "SEEN.append(self.gain) or max(SEEN)")
+    )
+    assert heat(cosim.sweep(scenario, {"gain.gain": [3, 1]}, workers=1)) == approx([6, 2])
+
+
+def test_overwriting_loses_nothing_if_the_sweep_never_starts(write, command):
+    arguments = ["sweep", write_plant(write), "--seed", "1,2", "--out", "out"]
+    command(*arguments)
+    assert "no Dask scheduler" in command(
+        *arguments, "--overwrite", "--scheduler", "127.0.0.1:x", status=2
+    )
+    assert "2 of 2 cases were kept" in command(*arguments)

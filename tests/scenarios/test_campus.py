@@ -175,7 +175,7 @@ def meter(write, days=45, header="heat [kW]"):
     return frame
 
 
-TANKS = "name;volume [m3];height [mm]\n=big<script>;6,5;2400\nsmall;0,9;2000\n"
+TANKS = "name;volume [m3];height [mm]\n=big<script>;6,5;2400\n#1;0,9;2000\n"
 OWN = {"demand": "meter.csv", "column": "heat", "days": 5, "model": "regression"}
 
 
@@ -205,7 +205,7 @@ def test_sizing_from_the_command_line(write, command):
     assert result.summary["provenance"]["options"]["model"] == "encoder_decoder"
     alone = cosim.run("sized/cases/sizing.toml", overrides={"tank.volume": 0.9, "tank.height": 2})
     assert alone.kpis["heat_coverage"] == approx(kpis["heat_coverage_900"])
-    assert result.frame()["tank"].tolist() == ["none", "small", "=big<script>"]
+    assert result.frame()["tank"].tolist() == ["none", "#1", "=big<script>"]
     assert "'=big" in (result.folder / "results.csv").read_text()
     assert "=big<script>" not in (result.folder / "report.html").read_text()
 
@@ -254,6 +254,7 @@ def test_a_short_log_without_a_unit_is_scaled_and_has_no_forecast(write):
         ({"model": "lstm"}, TANKS, 'no model "lstm"'),
         ({"overrides": {"tank.volume": 1}}, TANKS, "--catalogue"),
         ({"scenario": "district"}, TANKS, "must extend campus"),
+        ({}, "name,volume [L],height [m]\nTotal,900,2", "a total is no tank"),
         ({}, "volume,height\n900,2", r'line 1: state the unit, as in "volume \[L\]"'),
         ({}, "volume [L],height [m]\n900,2\n0,2", "line 3: the volume must be above 0"),
         ({}, "volume [L],height [m]\n900,2000", 'tank "line 2".*does not fit'),
@@ -265,3 +266,19 @@ def test_bad_input_to_sizing(write, options, tanks, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.size(**given | options)
     assert not write("other", "").with_name("sized").exists()
+
+
+def test_sizing_replaces_no_file_of_the_users(write):
+    meter(write)
+    log = write(
+        "out/cases/demand.csv", content := write("other", "").with_name("meter.csv").read_text()
+    )
+    with pytest.raises(cosim.InputError, match="would be replaced"):
+        cosim.size("campus", **OWN, out="out")
+    assert log.read_text() == content
+
+
+def test_another_return_temperature_conserves_energy():
+    kpis = cosim.run("campus", days=2, overrides={"chp.return_temperature": 50}).kpis
+    assert kpis["energy_balance_error"] < 1e-12
+    assert 0 < kpis["tank_heat_kwh"] < cosim.run("campus", days=2).kpis["tank_heat_kwh"]

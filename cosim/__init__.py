@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from cosim.api.check import check as check
     from cosim.api.check_model import check_model as check_model
     from cosim.api.compare import compare as compare
+    from cosim.api.device import device as device
     from cosim.api.environment import Environment as Environment
     from cosim.api.export import export as export
     from cosim.api.forecast import forecast as forecast
+    from cosim.api.identify import identify as identify
     from cosim.api.new import new as new
     from cosim.api.run import run as run
+    from cosim.api.serve import serve as serve
     from cosim.api.simulation import Simulation as Simulation
     from cosim.api.size import size as size
     from cosim.api.study import study as study
@@ -50,11 +53,14 @@ _HOMES = {
         "api.check": "check",
         "api.check_model": "check_model",
         "api.compare": "compare",
+        "api.device": "device",
         "api.environment": "Environment",
         "api.export": "export",
         "api.forecast": "forecast",
+        "api.identify": "identify",
         "api.new": "new",
         "api.run": "run",
+        "api.serve": "serve",
         "api.simulation": "Simulation",
         "api.size": "size",
         "api.study": "study",

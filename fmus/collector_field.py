@@ -80,6 +80,7 @@ class CollectorField(Component):
     cleanliness = Input("1", "Multiplies η0, for dirt or a fault", start=1, bounds=(0, 1))
     outlet = Outlet(flow_depends_on=("inlet.mass_flow",))
     heat_rate = Output("W", "Into the stream")
+    irradiation = Output("W", "On the whole area")
     absorbed_heat = Output("W", "The η0 term")
     heat_loss = Output("W", "The a1 and a2 terms")
     stored_energy = Output("J", "Above 0 °C", depends_on=())
@@ -91,7 +92,7 @@ class CollectorField(Component):
     angles, cross_angles, modifiers = Table(), Table(), Table(2)
     sky_modifiers, ground_modifiers = Table(), Table()
 
-    _added_variables = ("cleanliness",)
+    _added_variables = ("cleanliness", "irradiation")
 
     def initialise(self, run: RunContext) -> None:
         rating = self.optical_efficiency, self.linear_loss, self.quadratic_loss
@@ -142,6 +143,7 @@ class CollectorField(Component):
         return float(max(1 - self.b0 * (1 / cosine - 1), 0.0)) if cosine > 0 else 0.0
 
     def step(self, t: float, dt: float) -> None:
+        self.irradiation = self.area * (self.beam + self.sky_diffuse + self.ground_diffuse)
         absorbed = 0.0
         if self.beam + self.sky_diffuse + self.ground_diffuse > 0:
             tilt = locate(TILTS, self.slope)

@@ -35,6 +35,9 @@ class Weather(Component):
 
     file = File("An EPW or TMY3 file")
     climate = Parameter("santiago", description="Used if there is no file", choices=tuple(CLIMATES))
+    days = Parameter(
+        (), "1", "Days of the year to string together, in place of the calendar's", bounds=(1, 365)
+    )
     dry_bulb = Output("degC", "Air temperature", depends_on=())
     ghi = Output("W/m2", "Global horizontal irradiance", depends_on=())
     dni = Output("W/m2", "Direct normal irradiance", depends_on=())
@@ -53,6 +56,10 @@ class Weather(Component):
     day, first_minute = State(-(10**9), kind=int), State(kind=int)
 
     def initialise(self, run: RunContext) -> None:
+        if (self.days % 1).any():
+            raise ValueError("`days` must be whole numbers.")
+        if len(self.days):
+            run.notes.append(f"a sequence of {len(self.days)} chosen days, not the calendar's.")
         if self.file is None:
             year, self.minutes, self.outside = _generated(self.climate, run.seed)
             run.notes.append(f"generated from monthly normals for {year.name}, not measured.")
@@ -114,6 +121,9 @@ class Weather(Component):
         day = minute // 1440
         if day != self.day:
             index, is_leap = _day_in_year(day)
+            if len(self.days):
+                place = (day - int(self.start // 86400)) % len(self.days)
+                index, is_leap = int(self.days[place]) - 1, 0
             self.day, self.day_of_year = day, index + 1
             if index >= 59:
                 index += len(self.minutes) // 1440 - 365 - is_leap

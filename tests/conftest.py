@@ -99,3 +99,25 @@ def tidy(tmp_path, monkeypatch):
     while leftovers() and time.monotonic() < deadline:
         time.sleep(0.05)
     assert leftovers() == []
+
+
+@pytest.fixture
+def server(tmp_path):
+    """Start a `cosim` command that serves. Return its process, and the line that it is ready."""
+    processes = []
+
+    def server(*arguments):
+        program = Path(sys.executable).with_name("cosim")
+        processes.append(
+            subprocess.Popen(
+                [program, *map(str, arguments)], cwd=tmp_path, stdout=subprocess.PIPE, text=True
+            )
+        )
+        line = processes[-1].stdout.readline()
+        assert line.startswith("Serving")
+        return processes[-1], line
+
+    yield server
+    for process in processes:
+        with process:
+            process.kill()

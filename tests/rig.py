@@ -10,8 +10,15 @@ from cosim.model.registry import slave_type
 from cosim.model.settings import Setting
 
 CP = 4190.0
-PLANNERS = ("lookahead", "chp_direct", "chp_bayesian", "chp_shortcut")
-"""They work only in a plant."""
+SET_UP_ELSEWHERE = (
+    "lookahead",
+    "chp_direct",
+    "chp_bayesian",
+    "chp_shortcut",
+    "modbus",
+    "surrogate",
+)
+"""They need a plant, a device or a fitted file, and have tests of their own."""
 temperatures = strategies.floats(1, 95)
 flows = strategies.one_of(strategies.just(0.0), strategies.floats(0, 5))
 steps = strategies.sampled_from([0.5, 10.0, 60.0, 900.0, 3600.0])

@@ -6,7 +6,7 @@ import io
 import math
 import warnings
 from contextlib import redirect_stdout
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +17,22 @@ from cosim.errors import needing_extra
 from cosim.model.agent import Turn
 
 
+class _Solved(NamedTuple):
+    has_surplus: bool
+    demand: float
+    tank_temperature: float
+    operation: Operation
+
+
 class Bayesian(Optimiser):
     """Finds each hour's operation of a CHP's tank by Bayesian optimisation.
 
     The library `bayesian-optimization` proposes candidates by their probability of improvement,
     and each is an hour's run from a snapshot. In an hour that lacks heat, none goes to the tank,
-    and only the cold flow is sought. It needs the extra `learn`.
+    and only the cold flow is sought. The first candidate is the answer for the solved hour with the
+    nearest demand. It needs the extra `learn`.
 
-    Limits: those of `chp_direct`. An hour takes seconds, nearly all of them in the library.
+    Limits: those of `chp_direct`. Nearly all of its time goes to the library.
     """
 
     random_trials = Parameter(5, "1", "That start a search", kind=int, bounds=(1, 1000))
@@ -42,6 +50,14 @@ class Bayesian(Optimiser):
         with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
             return super().decide(turn)
 
+    def _alike(self, hour: Hour) -> tuple[_Solved, ...]:
+        return tuple(each for each in self.memory if each.has_surplus == hour.has_surplus)
+
+    def _operation(self, hour: Hour) -> Operation:
+        operation = super()._operation(hour)
+        self.memory += (_solved(hour, operation),)
+        return operation
+
     def _search(self, hour: Hour) -> None:
         from bayes_opt import BayesianOptimization, acquisition
 
@@ -49,17 +65,29 @@ class Bayesian(Optimiser):
             found = hour.attempt(_operation_at(hour, shares)).reward
             return found if math.isfinite(found) else hour.tried[hour.lowest].reward - 1
 
+        improvement = acquisition.ProbabilityOfImprovement(xi=self.least_improvement)
+        # The library's own effort on its model is meant for trials that take far longer than ours.
+        improvement.suggest = partial(improvement.suggest, n_random=2000, n_smart=2)
         search = BayesianOptimization(
             reward,
             dict.fromkeys(_sought(hour), (0.0, 1.0)),
-            acquisition.ProbabilityOfImprovement(xi=self.least_improvement),
+            improvement,
             random_state=np.random.RandomState([self._seed, hour.turn.slot]),
             verbose=0,
             allow_duplicate_points=True,
         )
+        if alike := self._alike(hour)[::-1]:
+            nearest = min(alike, key=lambda each: abs(each.demand - hour.demand)).operation
+            shares = (np.array(nearest) - hour.lowest) / (np.array(hour.highest) - hour.lowest)
+            search.probe({name: getattr(Operation(*shares), name) for name in _sought(hour)})
+        search.set_gp_params(n_restarts_optimizer=0)
         with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")  # It also prints each repeated candidate.
             search.maximize(self.random_trials, self.guided_trials)
+
+
+def _solved(hour: Hour, operation: Operation) -> _Solved:
+    return _Solved(hour.has_surplus, hour.demand, hour.turn.observed["tank_temperature"], operation)
 
 
 def _sought(hour: Hour) -> tuple[str, ...]:
@@ -74,13 +102,6 @@ def _operation_at(hour: Hour, shares: dict[str, float]) -> Operation:
             for name, low, high in zip(Operation._fields, hour.lowest, hour.highest, strict=True)
         )
     )
-
-
-class _Solved(NamedTuple):
-    has_surplus: bool
-    demand: float
-    tank_temperature: float
-    operation: Operation
 
 
 class Shortcut(Bayesian):
@@ -102,19 +123,12 @@ class Shortcut(Bayesian):
     pump_deviation = Parameter(0.025, "1", "Of the largest flow", bounds=NOT_NEGATIVE)
 
     def _operation(self, hour: Hour) -> Operation:
-        now = _Solved(
-            hour.has_surplus, hour.demand, hour.turn.observed["tank_temperature"], hour.lowest
-        )
-        alike = tuple(each for each in self.memory if each.has_surplus == hour.has_surplus)
+        alike = self._alike(hour)
         may_predict = hour.turn.slot % self.search_every and len(alike) > self.least_examples
-        if may_predict and (predicted := self._predicted(hour, now, alike)):
-            return predicted
-        operation = super()._operation(hour)
-        self.memory += (now._replace(operation=operation),)
-        return operation
+        return (may_predict and self._predicted(hour, alike)) or super()._operation(hour)
 
-    def _predicted(self, hour: Hour, now: _Solved, alike: tuple[_Solved, ...]) -> Operation | None:
-        seen, point = _features(alike), _features((now,))
+    def _predicted(self, hour: Hour, alike: tuple[_Solved, ...]) -> Operation | None:
+        seen, point = _features(alike), _features((_solved(hour, hour.lowest),))
         if (point > seen.max(axis=0)).any():
             return None
         predicted = {}

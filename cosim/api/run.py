@@ -41,6 +41,8 @@ def run(
     record_every: float | str | None = None,
     out: str | Path | None = None,
     csv: bool = False,
+    speed: float | None = None,
+    overrun: str | None = None,
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Result:
@@ -71,6 +73,9 @@ def run(
         )
     if record_every is not None:
         loaded.record["every"] = Setting(record_every, "--record-every")
+    for key, value in (("speed", speed), ("overrun", overrun)):
+        if value is not None:
+            loaded.simulation[key] = Setting(value, f"--{key}")
     folder = None if out is None else Path(out)
     with loaded.problems.at("--out"):
         if folder is not None:
@@ -80,19 +85,28 @@ def run(
     with closing(Plant(loaded)) as plant:
         collector = Collector(plant)
         progress("Reading the scenario", 1.0)
-        with closing(Engine(plant, engine, collector.watch(), progress)) as stepper:
+        with closing(Engine(plant, engine, collector.watch(), progress, connect=True)) as stepper:
             sources = provenance(plant, engine)
             if folder is not None:
                 files.clear_folder(folder)
             target: Any = pa.BufferOutputStream() if folder is None else folder / files.PARQUET
-            csv_file = folder / files.CSV if folder and csv else None
+            csv_file = folder / files.CSV if folder and (csv or collector.is_live) else None
             stopped: RunError | KeyboardInterrupt | None = None
-            with closing(Recorder(collector.recorded, plant.clock, target, csv_file)) as recorder:
+            with closing(
+                Recorder(collector.recorded, plant.clock, target, csv_file, collector.is_live)
+            ) as recorder:
+                if folder and collector.is_live:
+                    files.write_summary(
+                        _under_way(plant, collector) | {"provenance": sources}, folder
+                    )
                 setup_seconds = time.perf_counter() - began
                 try:
                     collector.run(stepper, recorder, progress)
                 except (RunError, KeyboardInterrupt) as error:
                     stopped = error
+                finally:
+                    for name in plant.devices:  # Hardware comes before files.
+                        plant.terminate(name)
             summary = _summary(stepper, collector, setup_seconds, stopped) | {"provenance": sources}
     summary["warnings"] += plant.closing_faults
     if folder is None:
@@ -101,13 +115,28 @@ def run(
         result = Result(summary, folder)
         files.write_summary(summary, folder)
         progress("Writing the report", 0.0)
-        write_run_report(folder, summary, plant, collector.traces)
+        write_run_report(folder, summary, plant, collector.traces, collector.pacer)
         progress("Writing the report", 1.0)
     if isinstance(stopped, RunError):
         stopped.result = result
     if stopped:
+        for fault in plant.closing_faults:
+            stopped.add_note(fault)
         raise stopped
     return result
+
+
+def _under_way(plant: Plant, collector: Collector) -> dict[str, Any]:
+    """The summary until there is a real one, so that the log opens even after a kill."""
+    return {
+        "format": files.FORMAT,
+        "command": "run",
+        "status": "running",
+        "title": plant.scenario.title or plant.scenario.name,
+        "kpis": {},
+        "kpi_labels": {},
+        "units": {"time": "s"} | {str(end): end.port.unit or "" for end in collector.recorded},
+    }
 
 
 def _summary(
@@ -121,6 +150,14 @@ def _summary(
         warnings.append(
             f"The energy balance misses by {values[BALANCE_ERROR]:.2%}. "
             "The plant makes or loses heat, or a term is missing from [balance]."
+        )
+    pacing = {"pacing": collector.pacer.summary()} if collector.pacer else {}
+    if collector.pacer and collector.pacer.overruns:
+        warnings.append(f"{collector.pacer.overruns:,} step(s) ended after the next was due.")
+    notes = plant.notes()
+    if plant.devices and not collector.pacer:
+        notes.append(
+            "The run was not paced, which suits only a rehearsal. Hardware needs a speed of 1."
         )
     outcome: dict[str, Any] = {"status": "ok"}
     if isinstance(stopped, RunError):
@@ -136,11 +173,12 @@ def _summary(
         "description": plant.scenario.description,
         "kpis": values,
         "kpi_labels": kpis.labels(),
-        "notes": plant.notes(),
+        "notes": notes,
         "warnings": warnings,
         "alert_hours": kpis.alerts(engine),
         "energy_balance_kwh": kpis.balance(engine),
         "energy_by_period": collector.energy_by_period(),
+        **pacing,
         "timing": {
             "setup_s": setup_seconds,
             "stepping_s": collector.stepping_seconds,

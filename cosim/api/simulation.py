@@ -49,7 +49,7 @@ class Simulation:
             )
         )
         self._kpis = Kpis(self._plant)
-        self._engine = Engine(self._plant, engine, self._kpis.watch())
+        self._engine = Engine(self._plant, engine, self._kpis.watch(), connect=True)
         self._kpis.begin(self._engine)
         self._linked = {str(link.target) for link in self._plant.links}
         self._unset = {

@@ -145,6 +145,15 @@ def _files_of(scenario: Scenario) -> list[Path]:
         settings = [*scenario.training.values()]
         settings += [setting for test in scenario.tests.values() for setting in test.values()]
         for entry in scenario.slaves.values():
+            name = entry.source.value
+            if (
+                entry.kind == "type"
+                and name in registry.type_names()
+                and registry.slave_type(name)._is_device
+            ):
+                raise InputError(
+                    f"{entry.place}: cases run side by side, so none can use a device."
+                )
             settings += entry.parameters.values()
             with suppress(ValueError, InputError):
                 if path := source_file(entry):

@@ -14,11 +14,14 @@ from cosim.cli import (
     check_model,
     compare,
     describe,
+    device,
     export,
     forecast,
+    identify,
     listing,
     new,
     run,
+    serve,
     size,
     study,
     sweep,
@@ -41,6 +44,9 @@ for name, module in {
     "sweep": sweep,
     "size": size,
     "study": study,
+    "device": device,
+    "serve": serve,
+    "identify": identify,
 }.items():
     app.command(name)(module.command)
 

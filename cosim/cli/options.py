@@ -18,6 +18,12 @@ Options = Annotated[
     list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Change a setting.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+Speed = Annotated[
+    float | None, typer.Option(metavar="X", help="Pace it: 1 is real time, 60 a minute a second.")
+]
+Host = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="To listen on. Anyone there may connect.")
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the cases on this Dask cluster.")
 ]

@@ -10,7 +10,7 @@ from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Overwrite, Scenario, Settings, assignments
+from cosim.cli.options import Overwrite, Scenario, Settings, Speed, assignments
 from cosim.results.result import REPORT, SUMMARY, Result
 
 
@@ -31,6 +31,10 @@ def command(
     ] = None,
     record_every: Annotated[str | None, Option(metavar="TIME", help="Time between rows.")] = None,
     csv: Annotated[bool, Option("--csv", help="Also write results.csv.")] = False,
+    speed: Speed = None,
+    overrun: Annotated[
+        str | None, Option(metavar="catch_up|slip|stop", help="When a paced step takes too long.")
+    ] = None,
     seed: Annotated[
         int | None, Option(metavar="N", help="Seed of the slaves' random numbers.")
     ] = None,
@@ -57,11 +61,13 @@ def command(
                 record_every=record_every,
                 out=out,
                 csv=csv,
+                speed=speed,
+                overrun=overrun,
                 overwrite=overwrite,
                 progress=progress,
             )
     except (cosim.RunError, KeyboardInterrupt) as error:
-        print(str(error) or "Interrupted.", file=sys.stderr)
+        terminal.print_stop(error)
         if (out / SUMMARY).exists() and (isinstance(error, cosim.RunError) or not overwrite):
             print(f"The results so far are in {out}.", file=sys.stderr)
         raise typer.Exit(1) from None
@@ -77,6 +83,9 @@ def _show(result: Result, out: Path) -> None:
     summary = result.summary
     timing = summary["timing"]
     print(f"{summary['title']}: {timing['steps']:,} steps in {timing['stepping_s']:.2f} s")
+    if pacing := summary.get("pacing"):
+        median, most = pacing["median_lateness_ms"], pacing["p99_lateness_ms"]
+        print(f"Lateness: {median:.2f} ms at the median, and {most:.2f} ms at the 99th percentile")
     alerts = [
         f"{text} for {hours:,.1f} h."
         for text, hours in summary["alert_hours"].items()

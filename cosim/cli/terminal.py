@@ -13,6 +13,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from cosim.errors import RunError
 from cosim.results import figures
 from cosim.results.result import CSV, REPORT
 
@@ -30,7 +31,7 @@ def progress() -> Iterator[Callable[[str, float], None]]:
 
     columns = (
         bars.SpinnerColumn(),
-        "{task.description}",
+        bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TaskProgressColumn(),
     )
@@ -40,21 +41,26 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         row = bar.add_task("Starting", total=1.0)
 
         def update(task: str, share: float) -> None:
-            if task != bar.tasks[0].description:
-                bar.reset(row, description=task)
-            bar.update(row, completed=share)
+            if _name(task) != _name(bar.tasks[0].description):
+                bar.reset(row)
+            bar.update(row, completed=share, description=task)
 
         yield update
+
+
+def _name(task: str) -> str:
+    """What follows a colon is its status."""
+    return task.partition(": ")[0]
 
 
 def _progress_lines() -> Callable[[str, float], None]:
     last_shown: dict[str, float] = {}
 
     def update(task: str, share: float) -> None:
-        is_new = task not in last_shown
-        if is_new or time.monotonic() - last_shown[task] > _SECONDS_BETWEEN_LINES:
+        is_new = _name(task) not in last_shown
+        if is_new or time.monotonic() - last_shown[_name(task)] > _SECONDS_BETWEEN_LINES:
             print(f"{task}..." if is_new else f"{task}... {share:.0%}", file=sys.stderr, flush=True)
-            last_shown[task] = time.monotonic()
+            last_shown[_name(task)] = time.monotonic()
 
     return update
 
@@ -128,6 +134,20 @@ def print_cases(summary: Mapping[str, Any], out: Path) -> None:
     print(f"\nThe whole table: {out / CSV}\nReport: {out / REPORT}")
     if summary["status"] != "ok":
         raise typer.Exit(1)
+
+
+def print_stop(error: BaseException) -> None:
+    print(str(error) or "Interrupted.", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Around a command that may have hardware to report on as it stops."""
+    try:
+        yield
+    except (RunError, KeyboardInterrupt) as error:
+        print_stop(error)
+        raise typer.Exit(1) from None
 
 
 @contextmanager

@@ -59,10 +59,19 @@ def check_engine(name: str, problems: Problems) -> None:
 class Engine:
     """It takes the plant over, and closes it when it is closed itself or fails to start."""
 
-    def __init__(self, plant: Plant, name: str, watch: Watch, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        name: str,
+        watch: Watch,
+        progress: Progress = silent,
+        connect: bool = False,
+    ) -> None:
+        """Without `connect`, devices are left alone until the first step."""
         self.plant, self.name = plant, name
         self.failure: RunError | None = None
         self._closed = False
+        self._held: dict[int, float] = {}
         with ExitStack() as resources:
             resources.callback(plant.close)
             check_engine(name, plant.problems)
@@ -86,7 +95,7 @@ class Engine:
             }
             self.schedule = Schedule(plant, self._slaves, watch)
             self.values = self.schedule.values
-            start_up(self.schedule, progress)
+            start_up(self.schedule, progress, connect)
             self.schedule.take_start_values()
             self._prepare_loop(watch)
             self.turns = Turns(self, plant.seat, reward, self._walk) if plant.seat else None
@@ -156,6 +165,17 @@ class Engine:
             self.turns.plan(steps)
         else:
             self._walk(steps)
+
+    def extend(self, steps: int) -> None:
+        """Let it run beyond the scenario's duration."""
+        self.plant.clock.steps = self._walker["last_step"] = steps
+
+    def hold(self, target: End, value: float | None) -> None:
+        """Give an input this value in place of its own, or with None, let it have its own again."""
+        index = self.schedule.index(target)
+        own = self._held.setdefault(index, self.read(target))
+        self._walker.cut(index, value is not None)
+        self.values[index] = own if value is None else value
 
     def pause_at(self, slave: str) -> None:
         """Begin the next step, and stop where this slave has its inputs."""

@@ -30,7 +30,10 @@ def as_fmus(
     for done, (name, shown) in enumerate(plant.slaves.items()):
         slave = shown.inner if isinstance(shown, MappedSlave) else shown
         progress("Exporting FMUs", done / len(slaves))
-        if not isinstance(slave, KernelSlave | PythonSlave) or name in plant.oracles:
+        if (
+            not isinstance(slave, KernelSlave | PythonSlave)
+            or name in plant.oracles | plant.devices
+        ):
             continue
         entry = plant.scenario.slaves[name]
         if isinstance(slave, KernelSlave):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from cosim.master.circuits import Circuits
 from cosim.master.order import Order
@@ -10,7 +10,11 @@ from cosim.model import units
 
 
 def leak_warnings(
-    circuits: Circuits, order: Order, intervals: Mapping[str, int], is_jacobi: bool
+    circuits: Circuits,
+    order: Order,
+    intervals: Mapping[str, int],
+    is_jacobi: bool,
+    devices: Collection[str],
 ) -> Iterator[str]:
     """`intervals` holds the ticks between each slave's exchanges with the others."""
     if is_jacobi and circuits.flows:
@@ -29,7 +33,7 @@ def leak_warnings(
                         f"Water flows from {link.source.slave}, with a specific heat of {own:g}, "
                         f"to {inlet.slave}, with {other:g}. That makes or loses heat."
                     )
-        if is_jacobi or link not in order.lagged:
+        if is_jacobi or link not in order.lagged or set(order.lagged[link]) & set(devices):
             continue
         loop = " → ".join([*order.lagged[link], link.target.slave])
         if not circuits.is_stored(link) and circuits.has_mass(link.source):

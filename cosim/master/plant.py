@@ -154,14 +154,21 @@ class Plant:
         return all(isinstance(slave, KernelSlave | Seat) for slave in self.slaves.values())
 
     @cached_property
+    def python_slaves(self) -> dict[str, PythonSlave]:
+        inner = {name: getattr(slave, "inner", slave) for name, slave in self.slaves.items()}
+        return {name: slave for name, slave in inner.items() if isinstance(slave, PythonSlave)}
+
+    @cached_property
     def oracles(self) -> dict[str, Model]:
         """The slaves that know the future. They work only in the plant."""
-        inner = {name: getattr(slave, "inner", slave) for name, slave in self.slaves.items()}
-        return {
-            name: slave.instance.model
-            for name, slave in inner.items()
-            if isinstance(slave, PythonSlave) and slave.instance.model._foresight()
-        }
+        models = {name: slave.instance.model for name, slave in self.python_slaves.items()}
+        return {name: model for name, model in models.items() if model._foresight()}
+
+    @cached_property
+    def devices(self) -> dict[str, Model]:
+        """The slaves that are real hardware."""
+        models = {name: slave.instance.model for name, slave in self.python_slaves.items()}
+        return {name: model for name, model in models.items() if model._is_device}
 
     @property
     def can_restore(self) -> bool:
@@ -200,16 +207,27 @@ class Plant:
         return max(self.periods[slave], self.clock.step)
 
     def notes(self) -> list[str]:
-        return self.scenario.open_notes() + [
-            f"{name}: {note}"
-            for name, description in self.descriptions.items()
-            for note in description.notes
+        lagging = [
+            f"{link.label} lags a step, as on any bench. That shows in the energy balance."
+            for link in self.circuits.flows.values()
+            if self.devices.keys() & set(self.order.lagged.get(link, ()))
         ]
+        return (
+            self.scenario.open_notes()
+            + lagging
+            + [
+                f"{name}: {note}"
+                for name, description in self.descriptions.items()
+                for note in description.notes
+            ]
+        )
 
     def warnings(self) -> list[str]:
         intervals = {name: self.interval(name) for name in self.slaves}
         warnings = list(
-            leak_warnings(self.circuits, self.order, intervals, self.coupling.is_jacobi)
+            leak_warnings(
+                self.circuits, self.order, intervals, self.coupling.is_jacobi, self.devices
+            )
         )
         if self.coupling.scheme == "iterated" and not self.coupling.iterated:
             warnings.append(

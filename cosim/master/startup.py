@@ -15,7 +15,7 @@ _MOST_SWEEPS = 20
 LOADING = "Compiling or loading models"
 
 
-def start_up(schedule: Schedule, progress: Callable[[str, float], None]) -> None:
+def start_up(schedule: Schedule, progress: Callable[[str, float], None], connect: bool) -> None:
     """Raises InputError."""
     plant, values, problems = schedule.plant, schedule.values, Problems()
     for done, (name, slave) in enumerate(schedule.slaves.items()):
@@ -23,6 +23,10 @@ def start_up(schedule: Schedule, progress: Callable[[str, float], None]) -> None
         with problems.at(plant.scenario.slaves[name].place):
             slave.initialise(values[schedule.blocks[name]])
     problems.raise_any()
+    for name in plant.devices if connect else ():
+        with problems.at(plant.scenario.slaves[name].place):
+            plant.python_slaves[name].connect()
+        problems.raise_any()
 
     held = set(plant.order.lagged).union(plant.coupling.iterated)
     lagged = list(held)

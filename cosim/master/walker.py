@@ -37,6 +37,8 @@ class Walker:
             tables.get(name, np.zeros((0,) * dimensions, dtype))
             for name, (dtype, dimensions) in loop.ARRAY_TYPES.items()
         ]
+        self._tables = tables
+        self._cuts: dict[int, list[tuple[Any, int, Any]]] = {}
         self._side_table = side_table(self._arrays)
         self._scalars = np.zeros(len(_SLOT))
         self._cursor: Any = self._scalars.data
@@ -63,6 +65,18 @@ class Walker:
     def rewind(self, step: int, paused_at: int = 0) -> None:
         self["step"], self["position"], self["substep"], self["rows"] = step, paused_at or 1, 0, 0
         self["status"] = loop.SLAVE_DUE if paused_at else loop.REACHED_STOP
+
+    def cut(self, cell: int, is_cut: bool) -> None:
+        """Make the link into a cell copy that onto itself, or mend it. The order stays as it is."""
+        for table, row, before in self._cuts.pop(cell, ()):
+            table[row] = before
+        for name in ("copies", "conversions") if is_cut else ():
+            table = self._tables[name]
+            for row in np.flatnonzero(table[:, 1] == cell).tolist():
+                changes = [(table, (cell, cell)), (self._tables["factors"], (1.0, 0.0))]
+                for changed, values in changes[: 1 + (name == "conversions")]:
+                    self._cuts.setdefault(cell, []).append((changed, row, changed[row].copy()))
+                    changed[row] = values
 
     def pause_at(self, name: str) -> None:
         """Begin a step, up to where this slave has its inputs. The next `advance` leaves it out."""

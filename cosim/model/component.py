@@ -42,6 +42,8 @@ class Model:
     """Those that a released model has gained since FMU states were stored without names."""
     _has_timetable = False
     """True for a controller that keeps its own times, and so takes over no other's period."""
+    _is_device = False
+    """True for real hardware."""
 
     def initialise(self, run: RunContext) -> None:
         """Read files, check parameters and set the first state. This is plain Python.
@@ -55,6 +57,9 @@ class Model:
 
     def _check_period(self, period: float) -> None:
         """Raise ValueError if the model cannot be stepped every so many seconds."""
+
+    def _connect(self) -> None:
+        """For a device: make contact, and set the first outputs. A check never calls it."""
 
     def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
         """For an array whose elements are ports of their own: each one's name and unit."""

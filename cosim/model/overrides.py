@@ -26,7 +26,7 @@ from cosim.model.task import tables
 
 AGENT = "<agent>"
 """As the controller, it leaves the decisions to whoever steps the plant."""
-_STORED_KINDS = ("policy", "forecaster")
+_STORED_KINDS = ("policy", "forecaster", "surrogate")
 """Each is a slave type, and the name of its .npz in the folder that a command wrote."""
 
 
@@ -91,7 +91,7 @@ def entry_of(
 
 
 def stored_model(reference: str) -> Path | None:
-    """The file, if this names a policy or a forecaster, or the folder that holds one."""
+    """The file, if this names a stored model, or the folder that holds one."""
     path = Path(reference)
     if path.suffix.lower() == ".npz":
         return path

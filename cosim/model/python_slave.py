@@ -50,6 +50,14 @@ class PythonSlave(Slave):
             self._attribute_count = len(vars(model))
             slips.check_attributes(model)
         slips.check_streams(model, self._streams)
+        self._show_outputs()
+
+    def connect(self) -> None:
+        self._model._connect()
+        self._show_outputs()
+
+    def _show_outputs(self) -> None:
+        model, memory = self._model, self._memory
         for field, span in self._outputs:
             value = getattr(*field.owner(model))
             try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -14,7 +14,7 @@ from cosim.errors import InputError, Problems, unknown
 from cosim.model import places, registry
 from cosim.model.ports import matching
 from cosim.model.schema import Document, SlaveSection, TaskSection, read_document
-from cosim.model.settings import Setting
+from cosim.model.settings import Setting, flattened
 
 CONTROLLER = "controller"
 """The slave that `--controller` replaces, and that `[observations]` are offered to."""
@@ -171,7 +171,7 @@ def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -
             scenario.problems.add(
                 setting(name, "remove").place, unknown("slave or KPI", name, known)
             )
-    connections = dict(_flattened(document.connections))
+    connections = dict(flattened(document.connections))
     for target, value in list(connections.items()):
         owner = document.slaves.get(target.partition(".")[0])
         is_replaced = owner is not None and (owner.type or owner.fmu or owner.python)
@@ -194,7 +194,7 @@ def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -
 
 def _merge_task(scenario: Scenario, task: TaskSection, setting: Callable[..., Setting]) -> None:
     def values(table: Mapping[str, Any], place: str) -> dict[str, Setting]:
-        return {key: setting(value, f"{place}.{key}") for key, value in _flattened(table)}
+        return {key: setting(value, f"{place}.{key}") for key, value in flattened(table)}
 
     if task.actions is not None:
         scenario.task.pop("choices", None)
@@ -263,7 +263,7 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
             cause += f" The base has {unknown('slave', name, scenario.slaves)}"
         scenario.problems.add(given.place, cause)
         return
-    for key, value in _flattened(section.parameters):
+    for key, value in flattened(section.parameters):
         scenario.connections.pop(f"{name}.{key}", None)  # It is a base's; this file's come later.
         scenario.training.pop(f"{name}.{key}", None)
         entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
@@ -273,16 +273,7 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
         if (value := getattr(section, key)) is not None:
             entry.options[key] = Setting(value, f"{given.place}.{key}", given.folder)
     for table in ("ports", "units"):
-        for key, value in _flattened(getattr(section, table)):
+        for key, value in flattened(getattr(section, table)):
             getattr(entry, table)[key] = Setting(value, f'{given.place}.{table}."{key}"')
     entry.group = section.group or entry.group
     scenario.slaves[name] = entry
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted `a.b = 1` as nested tables."""
-    for key, value in table.items():
-        if isinstance(value, dict) and value:
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

@@ -27,6 +27,8 @@ class SimulationSection(_Section):
     seed: Any = None
     coupling: str | None = None
     controller: str | None = None
+    speed: Any = None
+    overrun: str | None = None
 
 
 class IterationSection(_Section):

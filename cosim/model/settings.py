@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,15 @@ import numpy as np
 
 from cosim.errors import unknown
 from cosim.model import places, texts, units
-from cosim.model.variables import ABOVE_ABSOLUTE_ZERO, POSITIVE, UNBOUNDED, Bounds, File, Parameter
+from cosim.model.variables import (
+    ABOVE_ABSOLUTE_ZERO,
+    POSITIVE,
+    UNBOUNDED,
+    Bounds,
+    File,
+    Parameter,
+    Tables,
+)
 
 
 @dataclass(frozen=True)
@@ -78,13 +87,18 @@ def parameter_value(declared: Parameter | File, setting: Setting, unit: str) -> 
     """Read one parameter, whatever its form."""
     value = setting.value
     if isinstance(declared, File):
-        return setting.path()
+        # An empty name takes back the file that a base gave.
+        return declared.default if value == "" and not declared.required else setting.path()
     if declared.kind is str:
         if not isinstance(value, str):
             raise ValueError(f"expected a text, not {value!r}.")
         if declared.choices and value not in declared.choices:
             raise ValueError(unknown("choice", value, declared.choices))
         return value
+    if isinstance(declared, Tables):
+        if not isinstance(value, dict):
+            raise ValueError(f"expected a table, not {value!r}.")
+        return dict(sorted(flattened(value)))
     if declared.kind is dict:
         if not isinstance(value, dict) or not all(isinstance(text, str) for text in value.values()):
             raise ValueError(f"expected a table of texts, not {value!r}.")
@@ -93,3 +107,12 @@ def parameter_value(declared: Parameter | File, setting: Setting, unit: str) -> 
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         return np.array([scalar(item, float, unit, declared.bounds) for item in items])
     return scalar(value, declared.kind, unit, declared.bounds)
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `a.b = 1` as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -49,6 +49,11 @@ class Parameter(Declaration):
 
 
 @dataclass
+class Tables(Parameter):
+    """A dictionary of any values. Nested tables become keys with dots."""
+
+
+@dataclass
 class File(Declaration):
     """A parameter that names a file. Its value is a `Path`, or None if there is none."""
 

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from cosim.master.engine import Engine, Progress
+from cosim.master.pacing import read_pacer
 from cosim.master.plant import Plant
 from cosim.master.schedule import Watch
 from cosim.results.kpis import Kpis
+from cosim.results.live import Live
 from cosim.results.recorder import Recorder
 from cosim.results.traces import Traces, calendar_periods
 from cosim.results.water import WaterBalance
@@ -41,6 +43,8 @@ class Collector:
         self._sampled_until = 0
         self.period_kind, self._period_names = calendar_periods(plant.clock)
         self._period_totals: dict[str, dict[str, float]] = {}
+        self.pacer = read_pacer(plant)
+        self.is_live = bool(self.pacer or plant.devices)
         self.stepping_seconds = 0.0
 
     def watch(self) -> Watch:
@@ -53,17 +57,22 @@ class Collector:
         """Whatever stops it, the rows of all whole steps are written."""
         self.kpis.begin(engine)
         steps, stride = engine.plant.clock.steps, 1
+        live = Live(engine, self.pacer, lambda: self._flush(engine, recorder), progress)
         try:
             for period_end, name in self._period_names.items():
                 try:
                     while engine.step < period_end:
                         if not engine.room:
                             self._flush(engine, recorder)
+                        if self.is_live:
+                            live.step()
+                            continue
                         stride = self._advance(engine, stride, period_end)
                         progress("Stepping", engine.step / steps)
                 finally:
                     self._period_totals[name] = self.kpis.values(engine)
         finally:
+            self.stepping_seconds += live.stepping_seconds
             self._flush(engine, recorder)
         if steps % self._record_every:
             last = np.array([[engine.read(end)] for end in self.recorded])

@@ -17,7 +17,7 @@ _UNITS = {
     "m3": "m³",
     "points": "points",
 }
-_WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE"}
+_WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE", "narx": "NARX", "bic": "BIC"}
 
 
 def number(value: float) -> str:
@@ -35,6 +35,8 @@ def kpi(value: float, name: str) -> str:
 def cell(value: object, key: str) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
+    if key.endswith(("store_error", "narx_error", "bound_error")):
+        return f"{value:+.1%}"
     return kpi(value, key) if math.isfinite(value) else str(value)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,18 +35,22 @@ class Statistic:
     label: str
     unit: str | None
 
-    def value(self, engine: Engine) -> float:
+    def value(self, engine: Engine, first_step: int = 0) -> float:
         combine: Any = {"minimum": min, "maximum": max}.get(self.kind, sum)
-        return float(combine(self.parts(engine)))
+        return float(combine(self.parts(engine, first_step)))
 
-    def parts(self, engine: Engine) -> list[float]:
+    def parts(self, engine: Engine, first_step: int = 0) -> list[float]:
         schedule, clock = engine.schedule, engine.plant.clock
         results = []
         for end, convert in self.terms:
             if self.kind in ("integral", "mean"):
                 raw = engine.values[schedule.integrals[str(end)][1]]
                 results.append(
-                    convert(raw / clock.seconds(engine.step) if self.kind == "mean" else raw)
+                    convert(
+                        raw / clock.seconds(engine.step - first_step)
+                        if self.kind == "mean"
+                        else raw
+                    )
                 )
             elif self.kind == "final":
                 results.append(convert(engine.values[schedule.finals[str(end)][1]]))
@@ -84,6 +89,7 @@ class Kpis:
     def __init__(self, plant: Plant) -> None:
         self.statistics: dict[str, Statistic] = {}
         self._balance: dict[tuple[str, str], Statistic] = {}
+        self._first_step = 0
         self._stored_at_start: dict[str, list[float]] = {}
         for name, setting in plant.scenario.kpis.items():
             with plant.problems.at(setting.place):
@@ -126,16 +132,23 @@ class Kpis:
         return watch
 
     def begin(self, engine: Engine) -> None:
-        """Call it before the first step."""
+        """Call it before the first step, or after a warm-up that is not to count."""
+        self._first_step, schedule = engine.step, engine.schedule
+        for _, total in schedule.integrals.values():
+            engine.values[total] = 0.0
+        for _, low, high in schedule.extremes.values():
+            engine.values[[low, high]] = math.inf, -math.inf
         for (role, label), statistic in self._balance.items():
             if role == "stored":
                 self._stored_at_start[label] = statistic.parts(engine)
 
     def values(self, engine: Engine) -> dict[str, float]:
         """Empty before the first step."""
-        if not engine.step:
+        if engine.step <= self._first_step:
             return {}
-        values = {name: statistic.value(engine) for name, statistic in self.statistics.items()}
+        values = {
+            name: each.value(engine, self._first_step) for name, each in self.statistics.items()
+        }
         if balance := self.balance(engine):
             totals = {role: sum(terms.values()) for role, terms in balance.items()}
             heat_in = totals.pop("heat_in", 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -57,6 +58,8 @@ class Result:
         """The recorded variables. `attrs["units"]` maps each column to its unit."""
         import pyarrow.parquet as parquet
 
+        if self.folder and self.summary.get("status") == "running":
+            return _live_log(self.folder / CSV, self.summary["units"])
         source = self._recorded if self.folder is None else self.folder / PARQUET
         if source is None or (isinstance(source, Path) and not source.is_file()):
             raise InputError("this result has no recorded variables.")
@@ -64,6 +67,25 @@ class Result:
         frame = table.to_pandas()
         frame.attrs["units"] = json.loads(table.schema.metadata[b"units"])
         return frame
+
+
+def _live_log(path: Path, units: dict[str, str]) -> pd.DataFrame:
+    """Of a run that is under way, or was killed. A power cut may have left half a row."""
+    import pandas as pd
+
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    time, *names = units
+    frame = pd.read_csv(
+        io.BytesIO(content[: content.rfind(b"\n") + 1]),
+        header=0,
+        names=[time, "timestamp", *names],
+        parse_dates=["timestamp"],
+    )
+    frame.attrs["units"] = units
+    return frame.astype(dict.fromkeys(frame.select_dtypes("integer"), float))
 
 
 def check_folder(folder: Path, overwrite: bool, more: Sequence[str] = ()) -> None:
@@ -94,4 +116,6 @@ def parquet_metadata(units: Mapping[str, str | None]) -> dict[str, str]:
 
 
 def write_summary(summary: dict[str, Any], folder: Path) -> None:
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    partial = folder / f".{SUMMARY}.partial"
+    partial.write_text(json.dumps(summary, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    partial.replace(folder / SUMMARY)

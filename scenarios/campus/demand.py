@@ -185,10 +185,6 @@ def _simulated(
                 sources[TEMPERATURE] = link.source
         if plant.descriptions[DEMAND].parameters.get("file"):
             sources.pop(TEMPERATURE, None)  # That weather did not cause this demand.
-        columns = {
-            name: means_of(plant, end, 3600.0, plant.clock.steps)[1]
-            for name, end in sources.items()
-        }
-        return pd.DataFrame(
-            columns, pd.date_range(start, periods=24 * days, freq="h")
-        ), plant.notes()
+        means = means_of(plant, list(sources.values()), 3600.0, plant.clock.steps)[1]
+        times = pd.date_range(start, periods=24 * days, freq="h")
+        return pd.DataFrame(means, times, list(sources)), plant.notes()

@@ -12,7 +12,7 @@ from fmpy.validation import validate_fmu
 from pytest import approx
 
 import cosim
-from tests.rig import PLANNERS, Rig
+from tests.rig import SET_UP_ELSEWHERE, Rig
 
 HOST = Path(__file__).with_name("plain_host.py")
 FLOWING = {"inlet.temperature": 40, "inlet.mass_flow": 0.1}
@@ -41,7 +41,8 @@ def in_plain_fmpy(instances, *paths):
 
 # EnergyPlus cannot restore a state, and has an export test of its own. `dqn` is a `policy`.
 @pytest.mark.parametrize(
-    "model", sorted(cosim.list_types().keys() - {"energyplus", "oracle", "policy", *PLANNERS})
+    "model",
+    sorted(cosim.list_types().keys() - {"energyplus", "oracle", "policy", *SET_UP_ELSEWHERE}),
 )
 def test_every_export_is_valid_and_runs_forty_times_in_a_fresh_process(write, model):
     table = write("inputs.csv", "time,hot water [kg/h]\n0,1\n7200,5\n")

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from tests.rig import PLANNERS
+from tests.rig import SET_UP_ELSEWHERE
 from tools import c_fmus
 
 # A mixed tank as a stranger might write it: other names, kelvin, kg/h, kW and kWh.
@@ -157,7 +157,9 @@ def test_a_stated_unit_may_not_contradict_the_fmu(plant):
 
 @pytest.mark.parametrize(
     "model",
-    sorted(cosim.list_types().keys() - {"table", "energyplus", "oracle", "policy", *PLANNERS}),
+    sorted(
+        cosim.list_types().keys() - {"table", "energyplus", "oracle", "policy", *SET_UP_ELSEWHERE}
+    ),
 )
 def test_our_models_conform(model):
     held = {

@@ -73,9 +73,10 @@ def energy(
     bars: Mapping[str, Sequence[float]],
     lines: Mapping[str, Sequence[float]],
     mode: str = "relative",
+    has_years: bool = True,
 ) -> Figure:
     """Energies in kWh by period. The mode `relative` stacks bars, and `group` pairs them."""
-    if len({name[-4:] for name in periods}) == 1:
+    if has_years and len({name[-4:] for name in periods}) == 1:
         periods = [name[:-4].strip() or name for name in periods]
     common = {"x": [as_text(name) for name in periods], "hovertemplate": "%{y:,.4~r} kWh"}
     traces: list[dict[str, Any]] = [
@@ -127,6 +128,13 @@ def curves_over_time(
     shown = timedelta(seconds=min(days * 86400, spacing * max(map(len, curves.values()))))
     x_axis = {"type": "date", "range": [start.isoformat(), (start + shown).isoformat()]}
     return figure(traces, 420, unit, xaxis=x_axis, meta="fitted")
+
+
+def lateness(seconds: NDArray[Any], clock: Clock) -> Figure:
+    """Of a long run, each point is the worst of some steps."""
+    every = math.ceil(len(seconds) / _MOST_CELLS * 10)
+    worst = np.maximum.reduceat(seconds, np.arange(0, len(seconds), every)) * 1e3
+    return curves_over_time({"Lateness": worst}, clock.start, clock.seconds(every), "ms", math.inf)
 
 
 def lines(

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from cosim.master.pacing import Pacer
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.results import figures
@@ -21,7 +22,9 @@ from cosim.results.traces import Traces, calendar_periods
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def write_run_report(folder: Path, summary: dict[str, Any], plant: Plant, traces: Traces) -> None:
+def write_run_report(
+    folder: Path, summary: dict[str, Any], plant: Plant, traces: Traces, pacer: Pacer | None
+) -> None:
     clock, steps, labels = plant.clock, summary["timing"]["steps"], summary["kpi_labels"]
     drawn: dict[str, charts.Figure] = {}
     energy = summary["energy_by_period"]
@@ -52,6 +55,8 @@ def write_run_report(folder: Path, summary: dict[str, Any], plant: Plant, traces
             drawn[f"profile-{index}"] = charts.stratification(nodes, clock, traces.every, steps)
     if steps and summary["energy_balance_kwh"]:
         drawn["balance"] = charts.balance(summary["energy_balance_kwh"])
+    if pacer and pacer.lateness:
+        drawn["lateness"] = charts.lateness(np.array(pacer.lateness), clock)
     write_page(
         folder,
         _TEMPLATES / "run.html",

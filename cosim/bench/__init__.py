@@ -1,0 +1,1 @@
+"""Test benches: Modbus devices, and plants over HTTP."""

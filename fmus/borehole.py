@@ -1,0 +1,65 @@
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cosim import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+    Input,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+    Table,
+)
+
+_RINGS = 20
+
+
+class Borehole(Component):
+    """One borehole, in rings of ground that conduct heat towards it. Stands in for TRNSYS Type 557.
+
+        ρc·∂T/∂t = k/r·∂/∂r(r·∂T/∂r),  Tfluid = Twall - resistance·heat_rate/length
+
+    The rings widen geometrically up to `far_radius`, where the ground is undisturbed.
+
+    Limits: no heat flows along it, and there are no neighbours and no ground water. It starts
+    undisturbed. The brine holds no heat, and its mean temperature stands for its outlet.
+    """
+
+    length = Parameter(120, "m", bounds=POSITIVE)
+    radius = Parameter(0.07, "m", bounds=(0.02, 1))
+    far_radius = Parameter(30, "m", bounds=(2, 1000))
+    resistance = Parameter(0.1, "m.K/W", "From the brine to the wall", bounds=NOT_NEGATIVE)
+    conductivity = Parameter(2, "W/(m.K)", "k", bounds=(0.1, 20))
+    heat_capacity = Parameter(2.2e6, "J/(m3.K)", "ρc", bounds=(1e5, 1e7))
+    undisturbed_temperature = Input("degC", start=10)
+    heat_rate = Input("W", "Taken from the ground", start=0)
+    temperature = Output("degC", "Of the brine", start=10, depends_on=())
+
+    cooling = State(size=_RINGS)
+    conductance, fastest = State(), State()
+    capacities = Table()
+
+    def initialise(self, run: RunContext) -> None:
+        edges = np.geomspace(self.radius, self.far_radius, _RINGS + 1)
+        self.capacities = self.heat_capacity * math.pi * np.diff(edges**2)
+        self.conductance = 2 * math.pi * self.conductivity / math.log(edges[1] / edges[0])
+        self.fastest = 3 * self.conductance / self.capacities[0]
+
+    def step(self, t: float, dt: float) -> None:
+        cooling, load = self.cooling, self.heat_rate / self.length
+        parts = int(dt * self.fastest) + 1
+        for _ in range(parts):
+            inward = load
+            for ring in range(_RINGS):
+                # The far radius, like the wall, lies half a ring from the nearest ring's middle.
+                beyond = cooling[ring + 1] if ring + 1 < _RINGS else -cooling[ring]
+                arriving = self.conductance * (cooling[ring] - beyond)
+                cooling[ring] += (inward - arriving) * dt / parts / self.capacities[ring]
+                inward = arriving
+        drop = cooling[0] + load * (0.5 / self.conductance + self.resistance)
+        self.temperature = self.undisturbed_temperature - drop

@@ -1,0 +1,132 @@
+"""Get a test's data: by running its twelve days, in simulation or on a bench, or from a log."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import cosim
+from cosim.api.identify import IdentificationRequest
+from cosim.errors import InputError, Problems, unknown
+from cosim.master.engine import Progress
+from cosim.master.plant import Plant
+from cosim.model import units
+from cosim.model.overrides import load_scenario
+from cosim.model.settings import Setting
+from cosim.ssp.reader import read_package
+from fmus.numerics.narx import INPUTS, INTERVAL, OUTPUT
+from scenarios.combisystem.conditions import Condition, reference_in
+from scenarios.combisystem.fitting import ranges_of
+from scenarios.combisystem.lab_log import read_log
+from scenarios.combisystem.networks import Array
+from scenarios.combisystem.sequence import Sequence, choose_days, with_lead_in
+
+SIGNALS = (*INPUTS, OUTPUT)
+FOLDER, LOG = "test", "test.csv"
+
+
+@dataclass
+class ShortTest:
+    data: Array
+    """A row for each half hour, and a column for each of the signals, in W."""
+    area: float | None
+    condition: Condition | None = None
+    sequence: Sequence | None = None
+    is_on_a_bench: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def run_options(request: IdentificationRequest) -> dict[str, Any]:
+    return {"weather": request.weather, "seed": request.seed, "overrides": request.overrides}
+
+
+def from_log(request: IdentificationRequest) -> ShortTest:
+    problems = Problems()
+    for key in request.columns.keys() - set(SIGNALS):
+        problems.add("--column", unknown("signal", key, SIGNALS))
+    if request.speed is not None or request.weather is not None:
+        problems.add("", "--speed and --weather are for a scenario. A log's test is over.")
+    if request.area is not None and not 0 < request.area < np.inf:
+        problems.add("--area", "it must be above 0.")
+    problems.raise_any()
+    with problems.at(""):
+        names = [request.columns.get(name, name) for name in SIGNALS]
+        data, notes = read_log(Setting(request.source, "").path(), names)
+    problems.raise_any()
+    test = ShortTest(_checked(data, str(request.source)), request.area, notes=notes)
+    if request.area is None:
+        test.warnings.append("Without --area, another area gets more sun but no more loss.")
+    return test
+
+
+def from_scenario(request: IdentificationRequest, progress: Progress) -> ShortTest:
+    if request.columns or request.area is not None:
+        raise InputError("--column and --area are for a log. Set collectors.area in a scenario.")
+    options = run_options(request)
+    reference_in(request.source, options).resources.close()
+    with closing(Plant(load_scenario(request.source, read_package, **options))) as plant:
+        sources = _sources(plant)
+        weather, house, field = (
+            plant.descriptions[name].parameters for name in ("weather", "house", "collectors")
+        )
+        rows, is_on_a_bench = plant.clock.whole_steps(INTERVAL), bool(plant.devices)
+    condition = Condition(
+        str(weather["file"] or weather["climate"]), house["standard"], field["area"]
+    )
+    sequence = choose_days(
+        lambda: reference_in(request.source, options),
+        lambda share: progress("Choosing the days", share),
+    )
+    days = with_lead_in(sequence.days)
+    result = cosim.run(
+        request.source,
+        **options | {"overrides": request.overrides | {"weather.days": days}},
+        days=len(days),
+        speed=request.speed,
+        record=[name for name, _ in sources],
+        record_every=INTERVAL / rows,
+        out=request.out / FOLDER,
+        overwrite=request.overwrite,
+        progress=progress,
+    )
+    frame = result.frame()
+    columns = np.column_stack([frame[name] * scale for name, scale in sources])
+    data = columns.reshape(-1, rows, len(SIGNALS)).mean(axis=1)[round(86400 / INTERVAL) :]
+    notes = [note for note in result.summary["notes"] if "chosen days" not in note]
+    data = _checked(data, str(request.source))
+    return ShortTest(
+        data, condition.area, condition, sequence, is_on_a_bench, notes, result.summary["warnings"]
+    )
+
+
+def _sources(plant: Plant) -> list[tuple[str, float]]:
+    """Each signal's output, and what turns it into W."""
+    plant.problems.raise_any()
+    sources, scenario = [], plant.scenario
+    for name in SIGNALS:
+        with plant.problems.at(f"{scenario.place}, observations.{name}"):
+            if name not in scenario.observations:
+                raise ValueError("it is missing.")
+            end = plant.select(scenario.observations[name].value)[0]
+            sources.append((str(end), units.conversion(end.port.unit or "1", "W").scale))
+    with plant.problems.at(f"{scenario.place}, simulation"):
+        plant.clock.whole_steps(INTERVAL)
+        if plant.clock.start.hour or plant.clock.start.minute:
+            raise ValueError("a test must start at midnight.")
+    if len(plant.descriptions["weather"].parameters["days"]):
+        plant.problems.add(scenario.place, "leave weather.days empty, as the days are chosen here.")
+    plant.problems.raise_any()
+    return sources
+
+
+def _checked(data: Array, source: str) -> Array:
+    for name, (low, high), mean in zip(SIGNALS, ranges_of(data), data.mean(axis=0), strict=True):
+        if not (high > low and mean > 0):
+            raise InputError(
+                f"{source}: {name} must vary, with a mean above 0, for a model to learn from it."
+            )
+    return data

@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
         text = (page.parent / file if file else page).read_text()
         headings = [
-            line.lstrip("# ").lower().replace(" ", "-")
+            line.lstrip("# ").lower().replace(" ", "-").replace("`", "")
             for line in text.splitlines()
             if line.startswith("#")
         ]

@@ -13,6 +13,7 @@ from pytest import approx
 
 import cosim
 from tests.demand import demand
+from tests.rig import Rig
 
 RELEASES = sorted(Path(__file__).with_name("stored").iterdir())
 FINAL_TEMPERATURE = 60 - 40 / math.e
@@ -82,3 +83,21 @@ def test_a_forecaster_of_each_model(folder):
     for name, expected in json.loads((stored / "forecasts.json").read_text()).items():
         forecast = cosim.Forecaster.load(stored / f"{name}.npz").predict(frame, frame.index[-24])
         assert forecast.tolist() == approx(expected, rel=1e-4), name
+
+
+@pytest.mark.parametrize("name", ["surrogate", "narx"])
+def test_an_identified_system(folder, name):
+    expected = json.loads((folder / "identified" / "powers.json").read_text())[name]
+    rig = Rig(
+        "surrogate",
+        file=folder / "identified" / f"{name}.npz",
+        hot_water=300,
+        solar=2000,
+        space_heating=2500,
+    )
+    assert [rig.step(1800)["auxiliary"] for _ in expected] == approx(expected)
+
+
+def test_a_sweep_and_the_log_of_a_killed_run(folder):
+    assert cosim.Result.open(folder / "sweep").frame()["seed"].tolist() == [1, 2]
+    assert cosim.Result.open(folder / "killed").frame()["tank.temperature"].is_monotonic_increasing

@@ -154,5 +154,17 @@ def _part(bench: Plant, inside: list[str], modbus: Modbus, prefix: str, period: 
                 scenario.slaves.get(end.slave, entry).parameters[end.port.name] = Setting(
                     start, point.name
                 )
+        written = {prefix + point.name for point in modbus._writes}
+        lacking = [
+            str(link.target).removeprefix(prefix)
+            for link in whole.links
+            if link.target.slave in inside and link.source.slave not in inside
+            if str(link.target) not in written and link.target.port.required
+        ]
+        if lacking:
+            raise InputError(
+                f"{bench.scenario.place}: the slaves to serve also need {', '.join(lacking)}. Add "
+                "them to the device's `writes`."
+            )
         scenario.resources = whole.scenario.resources.pop_all()
     return Plant(scenario)

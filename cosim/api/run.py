@@ -105,8 +105,9 @@ def run(
                 except (RunError, KeyboardInterrupt) as error:
                     stopped = error
                 finally:
-                    for name in plant.devices:  # Hardware comes before files.
-                        plant.terminate(name)
+                    unsafe = plant.stop_devices()  # Hardware comes before files.
+                if unsafe and not stopped:
+                    stopped = RunError("The run reached its end, but a device may not be safe.")
             summary = _summary(stepper, collector, setup_seconds, stopped) | {"provenance": sources}
     summary["warnings"] += plant.closing_faults
     if folder is None:
@@ -120,8 +121,6 @@ def run(
     if isinstance(stopped, RunError):
         stopped.result = result
     if stopped:
-        for fault in plant.closing_faults:
-            stopped.add_note(fault)
         raise stopped
     return result
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from cosim.errors import InputError, Problems, RunError, unknown
 from cosim.master.engine import Engine, Snapshot
+from cosim.master.pacing import read_pacer
 from cosim.master.plant import Plant
 from cosim.model import texts
 from cosim.model.graph import End
@@ -48,7 +49,7 @@ class Simulation:
                 overrides=overrides,
             )
         )
-        self._kpis = Kpis(self._plant)
+        self._kpis, self._pacer = Kpis(self._plant), read_pacer(self._plant)
         self._engine = Engine(self._plant, engine, self._kpis.watch(), connect=True)
         self._kpis.begin(self._engine)
         self._linked = {str(link.target) for link in self._plant.links}
@@ -76,7 +77,15 @@ class Simulation:
             steps = 1 if span is None else self._plant.clock.whole_steps(span)
         except ValueError as error:
             raise InputError(str(error)) from None
-        self._engine.advance(steps)
+        if self._pacer is None or self._engine.step + steps > self._plant.clock.steps:
+            self._engine.advance(steps)
+            return
+        for _ in range(steps):
+            while not self._pacer.wait(1.0):
+                pass
+            self._pacer.begin_step()
+            self._engine.advance(1)
+            self._pacer.end_step()
 
     def __getitem__(self, name: str) -> Any:
         """The value of the output or input `slave.variable`."""

@@ -113,7 +113,7 @@ class Emulator:
                     f"The bench has ended after {self._engine.step if self._engine else 0:,} steps."
                 )
                 self.reset()
-            elif count == self._count % 65535 + 1:
+            elif count == self._count % 65535 + 1 and self._engine and not self._engine.failure:
                 self.step()
         except (RunError, InputError) as error:
             self._say(str(error))

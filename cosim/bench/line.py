@@ -22,6 +22,7 @@ class Line:
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # Its faults become ours.
         self._client: Any = ModbusTcpClient(host, port=port, retries=0)
         self._device_id = device_id
+        self.has_connected = False
         self.deadline = 0.0
         """By `time.monotonic`."""
 
@@ -60,6 +61,7 @@ class Line:
         if not self._client.connected:
             if not self._client.connect():
                 raise LineError("it takes no connection")
+            self.has_connected = True
             return self._ask(request, first, **options)
         try:
             reply = getattr(self._client, request)(

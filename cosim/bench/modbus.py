@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import atexit
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -119,7 +120,6 @@ class Modbus(PythonComponent):
         self._guards.enter_context(signals.as_interrupts())
         atexit.register(self.terminate)
         self._guards.callback(atexit.unregister, self.terminate)
-        self._has_written = False
         self._persist(lambda: self._exchange({point.name: point.safe for point in self._writes}))
 
     def step(self, t: float, dt: float) -> None:
@@ -148,6 +148,7 @@ class Modbus(PythonComponent):
             except LineError as error:
                 causes.append(str(error))
             time.sleep(max(min(self.timeout / 40, self._line.deadline - time.monotonic()), 0))
+        self._has_failed = True
         raise ValueError(
             f"no valid exchange with {self.host}:{self.port} in {self.timeout:g} s: "
             + ", and then ".join(list(dict.fromkeys(causes))[:4])
@@ -156,9 +157,9 @@ class Modbus(PythonComponent):
     def _exchange(self, values: Mapping[str, float]) -> None:
         line, pulse = self._line, self._last_pulse
         for block in self._write_blocks:
-            self._write(block, [values[point.name] for point in block])
+            line.write(block, [values[point.name] for point in block])
         if self._heartbeat:
-            self._write([self._heartbeat], [self._count])
+            line.write([self._heartbeat], [self._count])
         if self._echo:
             self._await(
                 self._echo, lambda count: count == self._count, "did not follow the heartbeat"
@@ -173,10 +174,6 @@ class Modbus(PythonComponent):
                 except ValueError as error:
                     raise LineError(str(error)) from None
         self.read[:], self._last_pulse = [found[point.name] for point in self._reads], pulse
-
-    def _write(self, block: Sequence[Point], values: Sequence[float]) -> None:
-        self._line.write(block, values)
-        self._has_written = True
 
     def _await(self, point: Point, is_new: Callable[[float], bool], fault: str) -> float:
         pause = 1e-4
@@ -203,9 +200,11 @@ class Modbus(PythonComponent):
             return
         with guards, signals.ignored():
             try:
-                if self._has_written:
+                if self._line.has_connected:
                     self._persist(self._make_safe)
             except ValueError as error:
-                raise ValueError(f"THE SAFE VALUES ARE NOT CONFIRMED, after {error}.") from None
+                message = f"THE SAFE VALUES ARE NOT CONFIRMED, after {error}."
+                print(message, file=sys.stderr, flush=True)  # Whatever else goes wrong after this.
+                raise ValueError(message) from None
             finally:
                 self._line.close()

@@ -143,6 +143,9 @@ def _point(name: str, entry: dict[str, Any], is_written: bool) -> Point:
             point.encode(value)
         if not point.limits[0] <= point.safe <= point.limits[1]:
             raise ValueError("`safe` must lie within `limits`.")
+        coded = point.decode(point.within_limits(point.safe))
+        if not math.isclose(coded, point.safe, rel_tol=1e-6, abs_tol=1e-6 * abs(point.scale)):
+            raise ValueError(f"with this type and scale, `safe` would be written as {coded:g}.")
     return point
 
 

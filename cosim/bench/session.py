@@ -6,18 +6,19 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from cosim.bench.signal_names import Signals
-from cosim.errors import InputError, unknown
+from cosim.errors import InputError, RunError, unknown
 from cosim.master.engine import Engine
 from cosim.master.foresight import means_of, running_ahead
 from cosim.master.plant import Plant
 from cosim.master.schedule import Watch
+from cosim.model.graph import End
 from cosim.model.scenario import Scenario
 from cosim.model.settings import Setting
 from cosim.results.kpis import Kpis
@@ -98,12 +99,25 @@ class Session:
         self._engine, self._origin, self.signals, self._kpis = engine, origin, signals, kpis
         self._held: dict[str, float] = {}
         self._thinking, self._answered = 0.0, math.nan
-        self._rows = [np.array([self._row([engine.read(end) for end in watch.sampled])])]
+        self._rows = [np.array([self._row(self._first_values(watch.sampled))])]
         self._advance(round((start - origin) / self.tick))
         kpis.begin(engine)
         self._start = start
-        message = f"The test starts at {start:g} s, after {start - origin:g} s of warm-up."
+        message = f"The test starts at {start:.12g} s, after {start - origin:.12g} s of warm-up."
         return message, self._state()
+
+    def _first_values(self, ends: list[End]) -> list[float]:
+        """Only a state has a value before the first step. The others get that of a trial step."""
+        engine = self.engine
+        values = [engine.read(end) for end in ends]
+        if engine.plant.can_restore:
+            with engine.trial(), suppress(RunError):
+                engine.advance(1)
+                pairs = zip(ends, values, strict=True)
+                values = [
+                    value if end.port.depends_on == () else engine.read(end) for end, value in pairs
+                ]
+        return values
 
     def _row(self, values: Sequence[float]) -> list[float]:
         return [self.now, *values, *[0.0] * len(self.signals.inputs)]
@@ -149,7 +163,7 @@ class Session:
         self._advance(min(round(self.step / self.tick), left))
         self._answered = time.monotonic()
         return " ".join(
-            [f"It advanced from {before:g} s to {self.now:g} s.", *remarks]
+            [f"It advanced from {before:.12g} s to {self.now:.12g} s.", *remarks]
         ), self._state()
 
     def results(self, names: Sequence[str], start: float, final: float) -> Reply:

@@ -5,12 +5,17 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _ENDINGS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+    if hasattr(signal, name)
 ]
+
+_users: list[None] = []
+_guard = ExitStack()
 
 
 @contextmanager
@@ -28,9 +33,18 @@ def _handled(handler: Any, only_fatal: bool) -> Iterator[None]:
                 signal.signal(number, before)
 
 
-def as_interrupts() -> Any:
-    """In this block, a signal that would end the process at once acts like Ctrl-C."""
-    return _handled(signal.default_int_handler, only_fatal=True)
+@contextmanager
+def as_interrupts() -> Iterator[None]:
+    """While any such block is open, a signal that would end the process acts like Ctrl-C."""
+    _users.append(None)
+    if len(_users) == 1:
+        _guard.enter_context(_handled(signal.default_int_handler, only_fatal=True))
+    try:
+        yield
+    finally:
+        _users.pop()
+        if not _users:
+            _guard.close()
 
 
 def ignored() -> Any:

@@ -31,11 +31,13 @@ class Split:
                     "--slaves", unknown("slave or group", pattern, {*scenario.slaves, *groups})
                 )
             self.inside += [name for name in names if name not in self.inside]
-        if DEVICE in scenario.slaves or plant.seat or plant.devices:
+        if DEVICE in scenario.slaves or plant.devices:
+            plant.problems.add(scenario.place, f'it has a device, or a slave "{DEVICE}", already.')
+        if plant.seat:
             plant.problems.add(
                 scenario.place,
-                f'a plant with a device, a slave named "{DEVICE}", or a controller that tries its '
-                "choices cannot be split.",
+                "its controller tries its choices, which no device can. Extend it, and choose "
+                "another as simulation.controller.",
             )
         self._reads: dict[str, End] = {}
         self._writes: dict[str, End] = {}

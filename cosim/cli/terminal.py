@@ -137,12 +137,12 @@ def print_cases(summary: Mapping[str, Any], out: Path) -> None:
 
 
 def print_stop(error: BaseException) -> None:
-    print(str(error) or "Interrupted.", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    print(str(error) or "Interrupted.", file=sys.stderr)
 
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Around a command that may have hardware to report on as it stops."""
+    """Around a command that cannot go on from where it stops."""
     try:
         yield
     except (RunError, KeyboardInterrupt) as error:

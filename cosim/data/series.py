@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.data.delimited import DelimitedFile, Row
+from cosim.errors import unknown
 from cosim.model import units
 
 
@@ -25,7 +27,8 @@ class Series:
     """Each signal's name, and its unit if the header states one."""
 
 
-def read_series(path: Path, start: datetime) -> Series:
+def read_series(path: Path, start: datetime, only: Sequence[str] | None = None) -> Series:
+    """With `only`, the other columns may hold anything."""
     file = DelimitedFile(path)
     header, *rows = file.rows
     if len(header.cells) < 2 or re.fullmatch(r"[-+.\d]+|\d{4}-.*", header.cells[0]):
@@ -54,8 +57,12 @@ def read_series(path: Path, start: datetime) -> Series:
     if len(late := np.flatnonzero(np.diff(times) <= 0)):
         row = rows[late[0] + 1]
         raise file.error(row, f'the time "{row.cells[0]}" is not later than the one before.')
-    values = [file.numbers(rows, index, f'"{name}"') for index, name in enumerate(names, 1)]
-    return Series(times, np.column_stack(values), columns)
+    for name in only or ():
+        if name not in names:
+            raise file.error(header, f"there is {unknown('column', name, names)}")
+    places = [names.index(name) for name in only or names]
+    values = [file.numbers(rows, place + 1, f'"{names[place]}"') for place in places]
+    return Series(times, np.column_stack(values), [columns[place] for place in places])
 
 
 def name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str | None]:

@@ -253,7 +253,15 @@ class Plant:
             files += [value for value in description.parameters.values() if isinstance(value, Path)]
         return list(dict.fromkeys(files))
 
+    def stop_devices(self) -> list[str]:
+        """Those that still answer must not wait for one that does not. Returns the faults."""
+        before = len(self.closing_faults)
+        for name in sorted(self.devices, key=lambda name: self.devices[name]._has_failed):
+            self.terminate(name)
+        return self.closing_faults[before:]
+
     def close(self) -> None:
+        self.stop_devices()
         for name in self.slaves:
             self.terminate(name)
         self.scenario.resources.close()

@@ -44,6 +44,8 @@ class Model:
     """True for a controller that keeps its own times, and so takes over no other's period."""
     _is_device = False
     """True for real hardware."""
+    _has_failed = False
+    """True for a device that has stopped answering."""
 
     def initialise(self, run: RunContext) -> None:
         """Read files, check parameters and set the first state. This is plain Python.

@@ -92,6 +92,11 @@ def _checked(request: IdentificationRequest, is_log: bool) -> list[Condition]:
     problems, conditions = Problems(), []
     with problems.at("--out"):
         own = [STORE, NETWORK, short_test.FOLDER, short_test.LOG]
+        replaced = [
+            request.out.resolve() / name for name in (files.CSV, f"{short_test.FOLDER}/{files.CSV}")
+        ]
+        if is_log and Path(request.source).resolve() in replaced:
+            raise ValueError(f"{request.source} would be replaced. Name another folder.")
         files.check_folder(request.out, request.overwrite, own)
     if type(request.seed) is not int or request.seed < 0:
         problems.add("--seed", f"expected a whole number from 0, not {request.seed!r}.")
@@ -101,6 +106,11 @@ def _checked(request: IdentificationRequest, is_log: bool) -> list[Condition]:
     problems.raise_any()
     conditions = list(dict.fromkeys(conditions))
     scenarios = [_in_condition(request, is_log, each) for each in conditions or PAPER[:1]]
+    own_loss = scenarios[0].slaves["house"].parameters.get("loss_conductance")
+    if own_loss and len({each.house for each in conditions or PAPER}) > 1:
+        raise InputError(
+            f"{own_loss.place}: all houses would be the same. Give each --condition with one house."
+        )
     if request.reference:
         scenarios.append(load_scenario(request.reference, read_package, overrides=_shared(request)))
     for scenario in scenarios:

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from cosim.data.delimited import DelimitedFile
-from cosim.data.meter import read_meter
+from cosim.data.meter import filled, read_meter
 from cosim.data.series import read_series
-from cosim.errors import unknown
 from cosim.model import units
 from cosim.model.component import DEFAULT_START
 from fmus.numerics.narx import INTERVAL
 from scenarios.combisystem.networks import Array
 
 _MOST_GAPS, _LEAST_DAYS, _MOST_DAYS = 0.05, 4, 60
+_DAY = 48
 
 
 def read_log(path: Path, names: Sequence[str]) -> tuple[Array, list[str]]:
@@ -37,13 +37,33 @@ def read_log(path: Path, names: Sequence[str]) -> tuple[Array, list[str]]:
         if gaps.mean() > _MOST_GAPS:
             raise ValueError(f'{path}: "{name}" lacks {gaps.mean():.0%} of its half hours.')
         if gaps.any():
-            column[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), column[~gaps])
-            notes.append(f'{gaps.sum()} half hour(s) of "{name}" were interpolated.')
+            column[:] = filled(filled(column[:, None], _DAY)[::-1], _DAY)[::-1, 0]
+            notes.append(f'The day before stands in for {gaps.sum()} half hour(s) of "{name}".')
+        _check_plausible(f'{path}: "{name}"', column)
     if not _LEAST_DAYS <= (days := len(columns[0]) * INTERVAL / 86400) <= _MOST_DAYS:
         raise ValueError(
             f"{path} spans {days:.3g} days, and a test must span {_LEAST_DAYS} to {_MOST_DAYS}."
         )
+    ratio = columns[3].sum() / max(columns[0].sum() + columns[2].sum(), 1e-9)
+    if columns[3].any() and not 0.02 < ratio < 5:
+        raise ValueError(
+            f"{path}: the auxiliary energy is {ratio:.3g} times the loads. Check the units."
+        )
     return np.column_stack(columns), list(dict.fromkeys(notes))
+
+
+def _check_plausible(place: str, column: Array) -> None:
+    """One fault code would spoil a fit, and each half hour counts in so short a test."""
+    if not column.any():
+        return
+    if (np.diff(column) >= -1e-6 * column.max()).all():
+        raise ValueError(f"{place} never falls, like a register that counts upwards. Give powers.")
+    usual = np.quantile(np.abs(column[column != 0]), 0.9)
+    if len(odd := np.flatnonzero((column > 10 * usual) | (column < -0.2 * usual))):
+        raise ValueError(
+            f"{place} has a mean of {column[odd[0]]:,.0f} W after {odd[0] / 2:g} h, far from its "
+            "other values. Take out any fault code."
+        )
 
 
 def _dated(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | None], list[str]]:
@@ -54,11 +74,8 @@ def _dated(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | No
 
 
 def _timed(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | None], list[str]]:
-    series = read_series(path, DEFAULT_START)
-    stated, times = dict(series.columns), series.times
-    for name in names:
-        if name not in stated:
-            raise ValueError(f"{path}: there is {unknown('column', name, stated)}")
+    series = read_series(path, DEFAULT_START, names)
+    times = series.times
     spacings = np.diff(times) if len(times) > 1 else np.array([INTERVAL])
     if spacings.max() > 1.01 * INTERVAL:
         raise ValueError(
@@ -67,7 +84,7 @@ def _timed(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | No
     ends = np.append(times, times[-1] + spacings[-1])
     edges = np.arange(ends[0], ends[-1] + 1e-3, INTERVAL)
     columns = []
-    for name in names:
-        energy = np.cumsum(series.values[:, list(stated).index(name)] * np.diff(ends))
+    for values in series.values.T:
+        energy = np.cumsum(values * np.diff(ends))
         columns.append(np.diff(np.interp(edges, ends, np.append(0, energy))) / INTERVAL)
-    return columns, [stated[name] for name in names], []
+    return columns, [unit for _, unit in series.columns], []

@@ -21,7 +21,7 @@ from scenarios.combisystem.short_test import ShortTest
 
 _KWH_A_YEAR = 8.76
 """Of a mean watt."""
-_MOST_OUTSIDE, _MOST_CHANGE = 0.02, 0.3
+_MOST_OUTSIDE, _MOST_CHANGE = 0.05, 0.3
 _NAMES = {"simulated": "Full simulation", "store": "Store model", "narx": "NARX by BIC"}
 
 

@@ -89,7 +89,7 @@ def test_nothing_is_written_beyond_its_limits(bench, device):
 )
 def test_a_point_reads_back_within_its_limits_and_its_resolution(kind, order, scale, value):
     entry = {"register": 0, "type": kind, "word_order": order, "scale": scale, "offset": -40}
-    entry |= {"unit": "K", "limits": [-10.5, 99.5], "safe": 0}
+    entry |= {"unit": "K", "limits": [-10.5, 99.5], "safe": -40 + scale * round(40 / scale)}
     (point,) = read_points({f"x.{key}": item for key, item in entry.items()}, "writes", True)
     found = point.decode(point.within_limits(value))
     assert -10.5 - 1e-4 <= found <= 99.5 + 1e-4
@@ -237,6 +237,7 @@ def test_a_device_that_is_not_there_costs_no_earlier_results(bench, device):
     [
         (", safe = 5", "", 'writes."set_point": give the `safe` value'),
         ("safe = 5", "safe = 90", "`safe` must lie within `limits`"),
+        ("scale = 0.1", "scale = 4", "`safe` would be written as 4"),
         ("scale = 0.1", "scale = 0.001", "80 does not fit its type and scale"),
         ('"int16"', '"int61"', 'Did you mean "int16"'),
         (", limits = [0, 500]", "", 'reads."heat": give its `limits`'),
@@ -253,3 +254,40 @@ def test_a_bad_map(bench, old, new, message):
     scenario.write_text(scenario.read_text().replace(old, new))
     with pytest.raises(cosim.InputError, match=message):
         cosim.check(scenario)
+
+
+def test_safe_values_that_are_refused_at_the_end_fail_the_run(bench, device, capsys):
+    answer = device.answer
+
+    def refusing(request):
+        is_last = len(device.log) == 6 and request[:3] == b"\x10\x00\x0a"
+        return (
+            b"\x90\x04"
+            if is_last or (len(device.log) > 6 and request[2] == 10)
+            else answer(request)
+        )
+
+    device.answer = refusing
+    with pytest.raises(cosim.RunError, match="may not be safe") as stopped:
+        cosim.run(bench(timeout=0.3))
+    assert len(stopped.value.result.frame()) == 5
+    assert "NOT CONFIRMED" in capsys.readouterr().err
+    assert (device.coils[3], device.holding[0]) == (0, 0)
+
+
+def test_a_refusal_at_the_start_still_makes_the_rest_safe(bench, device, capsys):
+    answer, device.holding[10] = device.answer, 777
+    device.answer = lambda request: b"\x8f\x04" if request[0] == 15 else answer(request)
+    with pytest.raises(cosim.InputError, match="refused coil 3"):
+        cosim.run(bench(timeout=0.3))
+    assert device.holding[10] == 50
+    assert "NOT CONFIRMED" in capsys.readouterr().err
+
+
+def test_signals_are_guarded_until_the_last_bench_closes(bench):
+    before = signal.getsignal(signal.SIGQUIT)
+    first, second = cosim.Simulation(bench()), cosim.Simulation(bench())
+    first.close()
+    assert signal.getsignal(signal.SIGQUIT) is signal.default_int_handler
+    second.close()
+    assert signal.getsignal(signal.SIGQUIT) == before

@@ -82,3 +82,9 @@ def test_pacing_changes_no_number():
 def test_bad_input(options, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.run("district", days=1, **options)
+
+
+def test_a_simulation_is_paced_too(paced):
+    with cosim.Simulation(paced) as plant:
+        plant.advance("10 min")
+        assert plant["worker.began"] == approx(9, abs=2e-3)

@@ -124,6 +124,9 @@ def test_the_shapes_of_the_replies(client, url):
         for each in (inputs | measurements).values()
     )
     assert measurements["hot_temperature_y"]["Unit"] == "K"
+    assert client("PUT", "initialize", start_time=0, warmup_period=0)[
+        "hot_temperature_y"
+    ] == approx(328.15, abs=0.1)
     assert client("POST", "advance").keys() == {"time", *inputs, *measurements}
     assert client("GET", "forecast_points")["TDryBul"].keys() == {"Unit", "Description"}
 

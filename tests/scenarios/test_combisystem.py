@@ -195,6 +195,20 @@ def test_the_test_runs_over_a_bench(identified, write, server):
             "Multiply an irradiance",
         ),
         (lambda frame: frame.rename(columns={"solar [W]": "solar"}), "states no unit"),
+        (
+            lambda frame: frame.mask(
+                frame.eq(frame.max()) & (frame.columns == "auxiliary [W]"), 999e3
+            ),
+            "999,000 W after",
+        ),
+        (
+            lambda frame: frame.assign(**{"auxiliary [W]": frame["auxiliary [W]"].cumsum()}),
+            "never falls",
+        ),
+        (
+            lambda frame: frame.rename(columns={"auxiliary [W]": "auxiliary [kW]"}),
+            "times the loads",
+        ),
         (lambda frame: frame[:100], "spans 2.08 days"),
         (lambda frame: frame[::4], "has no row for 7200 s"),
         (lambda frame: frame.assign(**{"auxiliary [W]": 0}), "auxiliary must vary"),
@@ -215,6 +229,7 @@ def test_a_bad_log(identified, write, change, message):
         ("combisystem", {"conditions": "zurich,sfh45,16"}, "The houses are"),
         ("combisystem", {"reference": "district"}, "--reference"),
         ("combisystem", {"overrides": {"tank.volum": 1}}, 'Did you mean "volume"'),
+        ("combisystem", {"overrides": {"house.loss_conductance": 99}}, "would be the same"),
         ("combisystem", {"area": 3}, "are for a log"),
     ],
 )
@@ -229,3 +244,9 @@ def test_a_damaged_model_is_refused(identified, write):
     fitted.write(Path("narx.npz"))
     with pytest.raises(cosim.InputError, match="is damaged"):
         cosim.describe("narx.npz")
+
+
+def test_a_log_in_the_folder_is_not_replaced(identified, write):
+    log = write("lab/results.csv", (identified.folder / "test.csv").read_text())
+    with pytest.raises(cosim.InputError, match="would be replaced"):
+        cosim.identify(log, out="lab", overwrite=True)

@@ -92,6 +92,7 @@ class CollectorField(Component):
     angles, cross_angles, modifiers = Table(), Table(), Table(2)
     sky_modifiers, ground_modifiers = Table(), Table()
 
+    _checks_indices = False
     _added_variables = ("cleanliness", "irradiation")
 
     def initialise(self, run: RunContext) -> None:
@@ -146,7 +147,9 @@ class CollectorField(Component):
         self.irradiation = self.area * (self.beam + self.sky_diffuse + self.ground_diffuse)
         absorbed = 0.0
         if self.beam + self.sky_diffuse + self.ground_diffuse > 0:
-            tilt = locate(TILTS, self.slope)
+            # The tilts are evenly spaced.
+            place = min(max(self.slope / TILTS[1], 0.0), len(TILTS) - 1.0)
+            tilt = int(place), min(int(place) + 1, len(TILTS) - 1), place - int(place)
             absorbed = (
                 self.cleanliness
                 * self.intercept
@@ -160,12 +163,19 @@ class CollectorField(Component):
         stream = self.inlet.mass_flow * self.specific_heat / share
         excess = self.inlet.temperature - air
         # The steepest slope of the losses on the way, so that the outlet never passes stagnation.
-        slope = math.sqrt(self.first_order**2 + 4 * self.second_order * absorbed)
-        ratio = _outlet_ratio(max(slope, self.first_order + 2 * self.second_order * excess), stream)
+        ratio = 1.0
+        if stream > 0:
+            slope = math.sqrt(self.first_order**2 + 4 * self.second_order * absorbed)
+            slope = max(slope, self.first_order + 2 * self.second_order * excess)
+            ratio = _outlet_ratio(slope, stream)
         loss = stored = 0.0
         for index in range(self.in_series):
             start = self.temperature[index] - air
-            end, excess, own_loss = self.collect(start, excess, absorbed, stream, ratio, dt)
+            # Without flow no collector waits for the one before, so they run side by side.
+            if stream == 0:
+                end, excess, own_loss = self.collect(start, 0.0, absorbed, 0.0, 1.0, dt)
+            else:
+                end, excess, own_loss = self.collect(start, excess, absorbed, stream, ratio, dt)
             self.temperature[index] = air + end
             loss += own_loss
             stored += air + end
@@ -180,13 +190,15 @@ class CollectorField(Component):
         """Step one collector. Return its θ at the end, its mean outlet θ and its mean loss."""
         a1, a2, capacity = self.first_order, self.second_order, self.heat_capacity
         drive, drain = absorbed + ratio * stream * inlet, a1 + ratio * stream
-        steady = 2 * drive / (drain + math.sqrt(drain**2 + 4 * a2 * max(drive, 0.0)))
+        steady = 0.0
+        if drive != 0:
+            steady = 2 * drive / (drain + math.sqrt(drain**2 + 4 * a2 * max(drive, 0.0)))
         # The a2 term is taken along its chord between the start and the steady state.
         warm_start, warm_steady = max(start, 0.0), max(steady, 0.0)
         chord = a2 * (warm_start + warm_steady)
         if start * steady < 0:
             chord *= (warm_start - warm_steady) / (start - steady)
-        exponent = (drain + chord) * dt / capacity if capacity > 0 else 1e30
+        exponent = (drain + chord) * (dt / capacity) if capacity > 0 else 1e30
         decay = mean_decay(exponent)
         mean = steady + (start - steady) * decay
         end = start - (start - steady) * decay * exponent
@@ -198,7 +210,7 @@ class CollectorField(Component):
         outlet, settled = inlet + ratio * (mean - inlet), inlet + ratio * (steady - inlet)
         bounded = min(max(outlet, min(inlet, start, settled)), max(inlet, start, settled))
         if capacity > 0:
-            end += stream * (outlet - bounded) * dt / capacity
+            end += stream * (outlet - bounded) * (dt / capacity)
         return end, bounded, loss
 
 

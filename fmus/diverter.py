@@ -22,6 +22,8 @@ class Diverter(Component):
         flow_depends_on=("inlet.mass_flow", "share"),
     )
 
+    _checks_indices = False
+
     def step(self, t: float, dt: float) -> None:
         total = 0.0
         for share in self.share:
@@ -31,5 +33,5 @@ class Diverter(Component):
         for index in range(len(self.share)):
             self.outlet.temperature[index] = self.inlet.temperature
             self.outlet.mass_flow[index] = (
-                self.inlet.mass_flow * (self.share[index] / total) if total else 0.0
+                self.inlet.mass_flow * (self.share[index] / total) if self.inlet.mass_flow else 0.0
             )

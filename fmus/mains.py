@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import math
 
-from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter
+from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter, State
 
 
 class Mains(Component):
@@ -25,9 +25,15 @@ class Mains(Component):
     day_of_year = Input("1", "1 on 1 January")
     temperature = Output("degC", start=10)
 
+    angle, sine = State(), State()
+
+    _added_variables = ("angle", "sine")
+
     def step(self, t: float, dt: float) -> None:
         warmth = self.annual_mean_temperature * 1.8 + 32 - 44
         ratio, lag = 0.4 + 0.01 * warmth, 35 - warmth
         angle = 0.986 * (self.day_of_year - 15 - lag) + (-90 if self.latitude >= 0 else 90)
-        swing = ratio * self.annual_temperature_range / 2 * math.sin(math.radians(angle))
+        if angle != self.angle:  # It changes once a day.
+            self.angle, self.sine = angle, math.sin(math.radians(angle))
+        swing = ratio * self.annual_temperature_range / 2 * self.sine
         self.temperature = max(self.annual_mean_temperature + self.offset + swing, 0.0)

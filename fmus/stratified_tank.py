@@ -23,6 +23,7 @@ from fmus.numerics.mixing import publish
 
 MAX_NODES = 1000
 MAX_SUBSTEPS = 1_000_000
+_STILL = 2e-4
 NODE = (-MAX_NODES, MAX_NODES)
 
 
@@ -111,6 +112,7 @@ class StratifiedTank(Component):
     outer_shares = State(0.5, size="coil_cells")
     coil_ends, films = Table(2), Table(2)
 
+    _checks_indices = False
     _added_variables = (
         *("coils", "coil_diameter", "coil_pitch", "coil_step", "coil_log_mean", "wall_resistance"),
         *("tube_inner_diameter", "tube_outer_diameter", "tube_conductivity", "tube_capacity"),
@@ -202,26 +204,31 @@ class StratifiedTank(Component):
             raise ValueError(
                 "one step would renew each node {:.3g} times. Check the flows", turnover
             )
-        parts = max(math.ceil(turnover), 1)
+        parts = 1  # As a branch, this lets the processor go on without waiting for the division.
+        if turnover > 1:
+            parts = math.ceil(turnover)
         if self.coils:
             parts = max(parts, math.ceil(dt / self.coil_step - 1e-9))
             self.coil_out.temperature[:] = 0.0
         rate = dt / parts / self.node_capacity
         charge_out = draw_out = loss = 0.0
+        # At rest a step changes so little that the second stage would add nothing.
+        is_still = charge + draw == 0 and turnover < _STILL and parts == 1
         for _ in range(parts):
-            for stage in range(2):
-                source, target = (nodes, first) if stage == 0 else (first, second)
-                loss += self.move_between_nodes(source, target, charge, draw, rate)
-                charge_out += _pass_through(
-                    self.charge_in, self.charge_out, self.charge_entry, self.charge_exit,
-                    nodes, source, target, charge * rate,
-                )  # fmt: skip
-                draw_out += _pass_through(
-                    self.draw_in, self.draw_out, self.draw_entry, self.draw_exit,
-                    nodes, source, target, draw * rate,
-                )  # fmt: skip
-            for index in range(len(nodes)):
-                nodes[index] = (nodes[index] + second[index]) / 2
+            loss += self.move_between_nodes(nodes, first, charge, draw, rate)
+            if is_still:
+                loss += loss
+                charge_out, draw_out = 2 * first[self.charge_exit], 2 * first[self.draw_exit]
+                for index in range(len(nodes)):
+                    nodes[index] = first[index]
+            else:
+                charge_out += self.pass_charge(nodes, first, charge * rate)
+                draw_out += self.pass_draw(nodes, first, draw * rate)
+                loss += self.move_between_nodes(first, second, charge, draw, rate)
+                charge_out += self.pass_charge(first, second, charge * rate)
+                draw_out += self.pass_draw(first, second, draw * rate)
+                for index in range(len(nodes)):
+                    nodes[index] = (nodes[index] + second[index]) / 2
             for coil in range(self.coils):
                 if not len(self.coil_conductances):
                     update_conductances(self, coil)
@@ -248,6 +255,18 @@ class StratifiedTank(Component):
         )
         publish(self.draw_out, self.draw_in.mass_flow, draw_out * share, following, t, dt)
 
+    def pass_charge(self, source: Any, target: Any, share: float) -> float:
+        ends = self.charge_entry, self.charge_exit
+        return _pass_through(
+            self.charge_in, self.charge_out, ends, self.node_temperature, source, target, share
+        )
+
+    def pass_draw(self, source: Any, target: Any, share: float) -> float:
+        ends = self.draw_entry, self.draw_exit
+        return _pass_through(
+            self.draw_in, self.draw_out, ends, self.node_temperature, source, target, share
+        )
+
     def move_between_nodes(
         self, source: Any, target: Any, charge: float, draw: float, rate: float
     ) -> float:
@@ -255,21 +274,24 @@ class StratifiedTank(Component):
         losses, charge_path, draw_path = self.losses, self.charge_path, self.draw_path
         conduction, ambient, last = self.conduction, self.ambient_temperature, len(source) - 1
         from_above = total_loss = 0.0
-        for index in range(len(source)):
-            here, below = source[index], source[min(index + 1, last)]
+        here = source[0]
+        for index in range(last):
+            below = source[index + 1]
             down = charge * charge_path[index] + draw * draw_path[index]
             to_below = down * (here if down > 0 else below) + conduction * (here - below)
             loss = losses[index] * (here - ambient)
             target[index] = here + rate * (from_above - to_below - loss)
-            from_above = to_below
+            here, from_above = below, to_below
             total_loss += loss
-        return total_loss
+        loss = losses[last] * (here - ambient)
+        target[last] = here + rate * (from_above - loss)
+        return float(total_loss + loss)
 
     def next_out(self, outlet: Any, stream: float, entry: int, leaving: int) -> float:
         """The mean temperature of the water that a lagged outlet will take in the next step."""
-        count = stream * outlet.lag / self.node_capacity
-        if count <= 1:
+        if stream * outlet.lag <= self.node_capacity:
             return float(self.node_temperature[leaving])
+        count = stream * outlet.lag / self.node_capacity
         if count > abs(entry - leaving) + 1:
             mass = self.node_capacity / self.specific_heat
             raise ValueError(
@@ -295,14 +317,14 @@ class StratifiedTank(Component):
 def _pass_through(
     inlet: Any,
     outlet: Any,
-    entry: int,
-    leaving: int,
+    ends: tuple[int, int],
     start: Any,
     source: Any,
     target: Any,
     share: float,
 ) -> float:
     """Add a circuit's inflow and outflow to a stage. Return the outflow's booked temperature."""
+    entry, leaving = np.uint64(ends[0]), np.uint64(ends[1])  # Unsigned, they need no wrapping.
     if outlet.lag == 0:
         target[entry] += share * inlet.temperature
         target[leaving] -= share * source[leaving]
@@ -314,12 +336,22 @@ def _pass_through(
 
 
 def _mix_inversions(nodes: Any) -> None:
-    for bottom in range(1, len(nodes)):
+    """A pool grows both ways before it is written, as a cooling lid mixes most of a warm tank."""
+    bottom = 1
+    while bottom < len(nodes):
         if nodes[bottom] > nodes[bottom - 1]:
-            top, total = bottom, nodes[bottom]
-            while top > 0 and total > nodes[top - 1] * (bottom - top + 1):
-                top -= 1
-                total += nodes[top]
-            mean = total / (bottom - top + 1)
+            top, total, count = bottom - 1, nodes[bottom] + nodes[bottom - 1], 2.0
+            while True:
+                if bottom + 1 < len(nodes) and nodes[bottom + 1] * count > total:
+                    bottom += 1
+                    total += nodes[bottom]
+                elif top > 0 and total > nodes[top - 1] * count:
+                    top -= 1
+                    total += nodes[top]
+                else:
+                    break
+                count += 1
+            mean = total / count
             for index in range(top, bottom + 1):
                 nodes[index] = mean
+        bottom += 1

@@ -9,6 +9,7 @@ from typing import Any
 
 from cosim.errors import InputError, Problems
 from cosim.results import result as files
+from cosim.results.provenance import flat_inputs
 from cosim.results.result import Result
 
 
@@ -76,7 +77,7 @@ def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
             for item in summaries.values()
         ):
             raise InputError(f'the KPI "{kpi}" has different units in these runs.')
-    inputs = [_inputs(item["provenance"]) for item in summaries.values()]
+    inputs = [flat_inputs(item["provenance"]) for item in summaries.values()]
     columns = {key: [each.get(key) for each in inputs] for each in inputs for key in each}
     return {
         "format": files.FORMAT,
@@ -91,37 +92,6 @@ def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
         "differences": {key: row for key, row in columns.items() if row.count(row[0]) < len(row)},
         "energy_by_period": _energies(summaries),
         "provenance": {"version": metadata.version("thermal-cosim")},
-    }
-
-
-def _inputs(source: dict[str, Any]) -> dict[str, Any]:
-    """A file counts by its name and content, wherever it lay."""
-    named = {
-        path: f"{Path(path).name} ({digest[:8]})" for path, digest in source["input_files"].items()
-    }
-    inputs = {
-        key: source[key]
-        for key in (
-            "version",
-            "engine",
-            "seed",
-            "start",
-            "duration_s",
-            "step_s",
-            "coupling",
-            "iterated",
-        )
-    }
-    for slave, model in source["models"].items():
-        inputs[slave] = model
-        for key, value in source["parameters"][slave].items():
-            inputs[f"{slave}.{key}"] = named.get(str(value), value)
-    inputs |= {f"{slave} period_s": period for slave, period in source["periods_s"].items()}
-    for slave, options in source["fmu_options"].items():
-        inputs |= {f"{slave} {key}": value for key, value in options.items()}
-    inputs |= {f"{target} from": origin for target, origin in source["connections"].items()}
-    return inputs | {
-        "other files": sorted(name for name in named.values() if name not in inputs.values())
     }
 
 

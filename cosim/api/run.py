@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from cosim.errors import RunError
-from cosim.master.engine import Engine, silent
+from cosim.master.engine import Engine, Progress, silent
 from cosim.master.plant import Plant
 from cosim.model.overrides import load_scenario
 from cosim.model.settings import Setting
 from cosim.results import result as files
+from cosim.results.checkpoint import Checkpoints
 from cosim.results.collector import Collector
 from cosim.results.kpis import BALANCE_ERROR
-from cosim.results.provenance import provenance
-from cosim.results.recorder import Recorder
+from cosim.results.provenance import flat_inputs, provenance
+from cosim.results.recorder import Recorder, Written
 from cosim.results.report.pages import write_run_report
 from cosim.results.result import Result
+from cosim.results.unfinished import holding
 from cosim.ssp.reader import read_package
 
 _BALANCE_LIMIT = 0.001
@@ -52,7 +52,8 @@ def run(
     variables stay in memory. `progress` is told the task in hand, and the share of it done.
 
     Raises InputError before the first step. Raises RunError if a step fails, after it has kept
-    the results so far; so does Ctrl-C.
+    the results so far; so does Ctrl-C. If `out` holds an unfinished run with the same inputs, it
+    goes on from that run's checkpoint.
     """
     began = time.perf_counter()
     progress = progress or silent
@@ -77,52 +78,87 @@ def run(
         if value is not None:
             loaded.simulation[key] = Setting(value, f"--{key}")
     folder = None if out is None else Path(out)
+    resumes = folder is not None and not overwrite and files.can_resume(folder)
     with loaded.problems.at("--out"):
         if folder is not None:
-            files.check_folder(folder, overwrite)
+            files.check_folder(folder, overwrite or resumes)
         elif csv:
             raise ValueError("a CSV file needs a folder to go in.")
-    with closing(Plant(loaded)) as plant:
-        collector = Collector(plant)
-        progress("Reading the scenario", 1.0)
-        with closing(Engine(plant, engine, collector.watch(), progress, connect=True)) as stepper:
-            sources = provenance(plant, engine)
-            if folder is not None:
-                files.clear_folder(folder)
-            target: Any = pa.BufferOutputStream() if folder is None else folder / files.PARQUET
-            csv_file = folder / files.CSV if folder and (csv or collector.is_live) else None
-            stopped: RunError | KeyboardInterrupt | None = None
-            with closing(
-                Recorder(collector.recorded, plant.clock, target, csv_file, collector.is_live)
-            ) as recorder:
-                if folder and collector.is_live:
-                    files.write_summary(
-                        _under_way(plant, collector) | {"provenance": sources}, folder
+    with ExitStack() as output:
+        with closing(Plant(loaded)) as plant:
+            collector = Collector(plant)
+            if folder and resumes and collector.is_live:
+                with plant.problems.at("--out"):
+                    files.check_folder(folder, False)
+            progress("Reading the scenario", 1.0)
+            watch = collector.watch()
+            with closing(Engine(plant, engine, watch, progress, connect=True)) as stepper:
+                if folder:
+                    advice = "Make room, and give the same command to go on."
+                    output.enter_context(
+                        files.writing_to(folder, "" if collector.is_live else advice)
                     )
-                setup_seconds = time.perf_counter() - began
-                try:
-                    collector.run(stepper, recorder, progress)
-                except (RunError, KeyboardInterrupt) as error:
-                    stopped = error
-                finally:
-                    unsafe = plant.stop_devices()  # Hardware comes before files.
-                if unsafe and not stopped:
-                    stopped = RunError("The run reached its end, but a device may not be safe.")
-            summary = _summary(stepper, collector, setup_seconds, stopped) | {"provenance": sources}
-    summary["warnings"] += plant.closing_faults
-    if folder is None:
-        result = Result(summary, None, target.getvalue())
-    else:
-        result = Result(summary, folder)
-        files.write_summary(summary, folder)
-        progress("Writing the report", 0.0)
-        write_run_report(folder, summary, plant, collector.traces, collector.pacer)
-        progress("Writing the report", 1.0)
+                    output.enter_context(holding(folder))
+                result, stopped = _record(stepper, collector, folder, csv, resumes, began, progress)
+        result.summary["warnings"] += plant.closing_faults
+        if folder:
+            files.write_summary(result.summary, folder)
+            progress("Writing the report", 0.0)
+            write_run_report(folder, result.summary, plant, collector.traces, collector.pacer)
+            progress("Writing the report", 1.0)
+            # A run that fails before its first checkpoint would only fail again.
+            if not stopped or (isinstance(stopped, RunError) and not files.closed_parts(folder)):
+                files.drop_checkpoint(folder)
     if isinstance(stopped, RunError):
         stopped.result = result
     if stopped:
         raise stopped
     return result
+
+
+def _record(
+    engine: Engine,
+    collector: Collector,
+    folder: Path | None,
+    csv: bool,
+    resumes: bool,
+    began: float,
+    progress: Progress,
+) -> tuple[Result, RunError | KeyboardInterrupt | None]:
+    """Step to the end. Returns all that was recorded, and what stopped it early."""
+    plant, is_live = engine.plant, collector.is_live
+    sources = {"provenance": provenance(plant, engine.name)}
+    checkpoints = None
+    if folder and not is_live:
+        inputs = flat_inputs(sources["provenance"]) | collector.recording() | {"--csv": csv}
+        checkpoints = Checkpoints(folder, inputs, resumes)
+    collector.begin(engine, checkpoints, progress)
+    if folder:
+        if not engine.step:
+            files.clear_folder(folder)
+        if checkpoints:
+            checkpoints.start()
+        files.write_summary(_under_way(plant, collector) | sources, folder)
+        for outdated in (files.REPORT, files.PARQUET):
+            (folder / outdated).unlink(missing_ok=True)
+    written = checkpoints.written if checkpoints else Written()
+    stopped: RunError | KeyboardInterrupt | None = None
+    with closing(
+        Recorder(collector.recorded, plant.clock, folder, csv or is_live, is_live, written)
+    ) as recorder:
+        setup_seconds = time.perf_counter() - began
+        try:
+            collector.run(engine, recorder, checkpoints, progress)
+        except (RunError, KeyboardInterrupt) as error:
+            stopped = error
+        finally:
+            unsafe = plant.stop_devices()  # Hardware comes before files.
+        if unsafe and not stopped:
+            stopped = RunError("The run reached its end, but a device may not be safe.")
+        recorder.finish()
+    summary = _summary(engine, collector, setup_seconds, stopped) | sources
+    summary["notes"] += checkpoints.notes if checkpoints else []
+    return Result(summary, folder, None if folder else recorder.buffer.getvalue()), stopped
 
 
 def _under_way(plant: Plant, collector: Collector) -> dict[str, Any]:

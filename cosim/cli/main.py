@@ -28,6 +28,7 @@ from cosim.cli import (
     train,
 )
 from cosim.errors import InputError, RunError
+from cosim.results.result import disk_fault
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for name, module in {
@@ -77,6 +78,9 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
-    except (RunError, OSError) as error:
+    except RunError as error:
         print(error, file=sys.stderr)
+        sys.exit(1)
+    except OSError as error:
+        print(f"{error.filename or 'The command stopped'}: {disk_fault(error)}.", file=sys.stderr)
         sys.exit(1)

@@ -11,7 +11,7 @@ from typer import Option
 import cosim
 from cosim.cli import terminal
 from cosim.cli.options import Overwrite, Scenario, Settings, Speed, assignments
-from cosim.results.result import REPORT, SUMMARY, Result
+from cosim.results.result import REPORT, SUMMARY, Result, can_resume
 
 
 def command(
@@ -70,6 +70,9 @@ def command(
         terminal.print_stop(error)
         if (out / SUMMARY).exists() and (isinstance(error, cosim.RunError) or not overwrite):
             print(f"The results so far are in {out}.", file=sys.stderr)
+        if can_resume(out) and isinstance(error, KeyboardInterrupt):
+            flags = f"--out {out}" + " and without --overwrite" * overwrite
+            print(f"To go on, give the same command with {flags}.", file=sys.stderr)
         raise typer.Exit(1) from None
     _show(result, out)
 

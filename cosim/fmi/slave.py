@@ -49,6 +49,8 @@ class FmuSlave(Slave):
         self._is_energyplus = energyplus.idf_name(archive) is not None
         self._resources = ExitStack()
         self.can_restore = bool(self._flags.canGetAndSetFMUstate) and not self._is_energyplus
+        # pythonfmu offers it for any model, and a try that fails would end the instance.
+        self.can_serialise = bool(self._flags.canSerializeFMUstate) and not archive.is_python
         needs_isolation = (
             self._flags.canBeInstantiatedOnlyOncePerProcess
             # Python FMUs with one module name all run the first, and a second instance can crash.
@@ -195,6 +197,11 @@ class FmuSlave(Slave):
         if not self.can_restore:
             raise ValueError(f"{self.archive.path.name} does not offer to save its state.")
         return self._session.save(None)
+
+    def lasting_state(self) -> Any:
+        if not self.can_serialise:
+            raise ValueError(f"{self.archive.path.name} cannot serialise its state.")
+        return self.get_state()
 
     def set_state(self, state: Any) -> None:
         self._session.restore(state)

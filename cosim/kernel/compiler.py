@@ -38,14 +38,19 @@ def compile_function(
     members: tuple[pointers.Member, ...],
     methods: Mapping[str, FunctionType],
     check_bounds: bool = True,
+    may_contract: bool = True,
 ) -> Compiled:
-    """Compile `function(view, t, dt)`. An index out of bounds would write into another slave."""
+    """Compile `function(view, t, dt)`. An index out of bounds would write into another slave.
+
+    If it `may_contract`, a product and a sum may become one instruction, which rounds once.
+    """
     reach = Reach(cast(FunctionType, function), methods)
-    recipe = repr((reach.digest, members, check_bounds, numba.__version__, sys.version))
+    # With NumPy's error model a division by zero gives inf, which the master reports.
+    fastmath = {"contract"} if may_contract else False
+    options = {"error_model": "numpy", "boundscheck": check_bounds, "fastmath": fastmath}
+    recipe = repr((reach.digest, members, options, numba.__version__, sys.version))
     identity = hashlib.sha256(recipe.encode() + _OWN_SOURCE).hexdigest()[:24]
     if identity not in _compiled:
-        # With NumPy's error model a division by zero gives inf, which the master reports.
-        options = {"error_model": "numpy", "boundscheck": check_bounds}
         inlined = {"jit_options": options | {"forceinline": True}, "strict": False}
         for reached in set(reach.functions) - _registered:
             overload(reached, **inlined)(_as_overload(reached))

@@ -92,7 +92,9 @@ def _compile_model(model: Any) -> Compiled:
     )
     methods = dict(inspect.getmembers(model, inspect.isfunction))
     try:
-        return compile_function(model.step, members, methods)
+        return compile_function(
+            model.step, members, methods, vars(model).get("_checks_indices", True)
+        )
     except ValueError as error:
         raise InputError(f"{model.__name__}.step cannot be compiled: {error}") from None
     except (NumbaError, UnsupportedBytecodeError) as error:

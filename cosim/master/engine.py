@@ -252,12 +252,13 @@ class Engine:
             facts = repr((self.name, len(self.values), plant.seed, time, settings, links))
         return hashlib.sha256(facts.encode()).hexdigest()
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, is_lasting: bool = False) -> Snapshot:
         self._check_usable()
         states = {}
         for name, slave in self._stateful.items():
             with self._blaming(name, "save"):
-                if (state := slave.get_state()) is not None:
+                state = slave.lasting_state() if is_lasting else slave.get_state()
+                if state is not None:
                     states[name] = state
         return Snapshot(
             self._fingerprint, self.step, self.values.copy(), states, self._walker.paused_at
@@ -287,9 +288,9 @@ class Engine:
                 self.failure = fault
             raise fault from error
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self, is_lasting: bool = False) -> dict[str, Any]:
         """A snapshot as plain data. Its fingerprint is left out, as that holds paths."""
-        snapshot = self.snapshot()
+        snapshot = self.snapshot(is_lasting)
         return {name: getattr(snapshot, name) for name in ("_step", "_values", "_states")}
 
     def set_state(self, state: dict[str, Any]) -> None:

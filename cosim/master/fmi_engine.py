@@ -45,14 +45,15 @@ def as_fmus(
             path = folder / f"{recipe.identifier}.fmu"
             export_fmu(slave.instance, recipe, path)
             archives[recipe.identifier] = Archive(path)
-        slaves[name] = FmuSlave(
+        slaves[name] = fmu = FmuSlave(
             archives[recipe.identifier],
             slave.description,
             slave.start_values,
             slave.instance.run,
             name,
         )
-        resources.callback(slaves[name].terminate)
+        fmu.can_serialise = isinstance(slave, KernelSlave)
+        resources.callback(fmu.terminate)
         if isinstance(shown, MappedSlave):
             mapped = copy.copy(shown)
             mapped.inner, slaves[name] = slaves[name], mapped

@@ -20,7 +20,9 @@ REACHED_STOP, SLAVE_DUE, BAD_VALUE = range(3)
 # `conversions` are those before its step, and then those after it.
 FUNCTION, MEMORY, ARRAYS, EVERY, SUBSTEPS = range(5)
 COPIES_END, INWARD_END, OUTWARD_END, GUARDS_END, MEANS_END = range(5, 10)
-COLUMNS = 10
+# If not 0, the address of code that does all for the rows from this one up to FUSED_END.
+FUSED, FUSED_END = range(10, 12)
+COLUMNS = 12
 # What stands for FUNCTION in a row that has no address.
 IN_PYTHON, LINKS_ONLY = 0, -1
 
@@ -36,6 +38,7 @@ SCALARS = {
     "dt": "float64",
     "sample_every": "int64",
     "rows": "int64",
+    "own_address": "int64",
 }
 ARRAY_TYPES = {
     "values": ("float64", 1),
@@ -58,6 +61,7 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
     """Step until `plan.stop`. Row 0 of `slaves` is zeros, so that each row has one before it."""
     values, slaves, copies = plan.values, plan.slaves, plan.copies
     guards, limits = plan.guards, plan.limits
+    cells = np.int64(values.ctypes.data)
     resuming = plan.status == SLAVE_DUE
     position = plan.position
     step_dt = plan.step_ticks / TICKS_PER_SECOND
@@ -68,6 +72,12 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
             is_plain = slave[EVERY] == 1 and slave[SUBSTEPS] == 1
             if resuming:
                 resuming = False
+            elif slave[FUSED]:
+                call_step(slave[FUSED], plan.own_address, cells, step_t, step_dt)
+                if plan.status == BAD_VALUE:
+                    return
+                position = slave[FUSED_END]
+                continue
             elif is_plain or plan.step % slave[EVERY] == 0:
                 plan.position = position
                 for row in range(np.uint64(before[COPIES_END]), np.uint64(slave[COPIES_END])):
@@ -95,7 +105,12 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
                 position += 1
         position = 1
         plan.step += 1
-        _tally(plan, step_dt)
+        if slaves[0, FUSED]:
+            call_step(slaves[0, FUSED], plan.own_address, cells, step_t, step_dt)
+        else:
+            _tally(plan, step_dt)
+        if len(plan.sampled) and plan.step % plan.sample_every == 0:
+            _sample(plan)
     plan.position, plan.status = 1, REACHED_STOP
 
 
@@ -153,8 +168,10 @@ def _tally(plan: Any, dt: float) -> None:
         index, low, high = extremes[row]
         values[low] = min(values[low], values[index])
         values[high] = max(values[high], values[index])
-    if plan.step % plan.sample_every == 0 and len(plan.sampled):
-        sampled, sample = plan.sampled, plan.samples[plan.rows]
-        for column in range(len(sampled)):
-            sample[column] = values[sampled[column]]
-        plan.rows += 1
+
+
+def _sample(plan: Any) -> None:
+    values, sampled, sample = plan.values, plan.sampled, plan.samples[plan.rows]
+    for column in range(len(sampled)):
+        sample[column] = values[sampled[column]]
+    plan.rows += 1

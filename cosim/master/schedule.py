@@ -156,7 +156,7 @@ class Schedule:
             else:
                 call = (loop.LINKS_ONLY if row is None else loop.IN_PYTHON), 0, 0
                 timing, converted = (1, 1), (len(conversions), len(conversions))
-            slaves.append([*call, *timing, len(copies), *converted, len(guards), len(means)])
+            slaves.append([*call, *timing, len(copies), *converted, len(guards), len(means), 0, 0])
         largest = sys.float_info.max
         return {
             "values": self.values,

@@ -11,10 +11,13 @@ from cosim.kernel.compiler import compile_function
 from cosim.kernel.pointers import members_of, side_table
 from cosim.master import loop
 from cosim.master.clock import Clock
+from cosim.master.fusion import fuse
 
 _SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
 _MEMBERS = members_of(loop.SCALARS, loop.ARRAY_TYPES)
 _STATUS, _POSITION, _T, _DT = (_SLOT[name] for name in ("status", "position", "t", "dt"))
+_WORTH_FUSING = 50_000
+"""After so many steps, fusing would have saved what it costs."""
 Step = Callable[[float, float], None]
 
 
@@ -43,8 +46,14 @@ class Walker:
         self._scalars = np.zeros(len(_SLOT))
         self._cursor: Any = self._scalars.data
         self._addresses = self._scalars.ctypes.data, self._side_table.ctypes.data
-        self._loop = compile_function(loop.advance, _MEMBERS, {}, check_bounds=False).call
+        # It must round as its fused form does, which takes over at no fixed step.
+        self._loop = compile_function(
+            loop.advance, _MEMBERS, {}, check_bounds=False, may_contract=False
+        ).call
         self["last_step"], self["step_ticks"], self["sample_every"] = clock.steps, clock.step, 1
+        self["own_address"] = self._addresses[0]
+        self._fused: Any = None
+        self._steps_to_fusion = _WORTH_FUSING
         self.rewind(0)
 
     def __getitem__(self, name: str) -> int:
@@ -68,6 +77,7 @@ class Walker:
 
     def cut(self, cell: int, is_cut: bool) -> None:
         """Make the link into a cell copy that onto itself, or mend it. The order stays as it is."""
+        self._slaves[:, loop.FUSED], self._fused, self._steps_to_fusion = 0, None, _WORTH_FUSING
         for table, row, before in self._cuts.pop(cell, ()):
             table[row] = before
         for name in ("copies", "conversions") if is_cut else ():
@@ -91,6 +101,9 @@ class Walker:
     def advance(self, steps: int, pause_at: int = 0) -> None:
         cursor, rows, addresses = self._cursor, self._rows, self._addresses
         self["stop"] = self["step"] + steps
+        self._steps_to_fusion -= steps
+        if self._steps_to_fusion <= 0 and self._fused is None:
+            self._fused = fuse(self._tables)
         try:
             self._loop(*addresses, 0.0, 0.0)
             while cursor[_STATUS] == loop.SLAVE_DUE and cursor[_POSITION] != pause_at:

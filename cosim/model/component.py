@@ -82,6 +82,9 @@ class Model:
 class Component(Model):
     """A kernel model: Numba compiles `step`, with the methods and functions that it calls."""
 
+    _checks_indices = True
+    """False, in a class itself, if `initialise` has checked all that its indices come from."""
+
 
 class PythonComponent(Model):
     """A model whose `step` is plain Python, free to use any library and any attribute."""

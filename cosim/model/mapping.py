@@ -166,6 +166,9 @@ class MappedSlave(Slave):
     def get_state(self) -> Any:
         return self.inner.get_state()
 
+    def lasting_state(self) -> Any:
+        return self.inner.lasting_state()
+
     def set_state(self, state: Any) -> None:
         self.inner.set_state(state)
 

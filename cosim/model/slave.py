@@ -77,6 +77,10 @@ class Slave(ABC):
     def get_state(self) -> Any:
         """Whatever changes during a run and is not in the block."""
 
+    def lasting_state(self) -> Any:
+        """A state that another process can go on from. Raises ValueError if there is none."""
+        return self.get_state()
+
     @abstractmethod
     def set_state(self, state: Any) -> None:
         """Go back to a state from `get_state`. The block is already restored."""

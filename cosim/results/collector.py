@@ -12,6 +12,7 @@ from cosim.master.engine import Engine, Progress
 from cosim.master.pacing import read_pacer
 from cosim.master.plant import Plant
 from cosim.master.schedule import Watch
+from cosim.results.checkpoint import Checkpoints
 from cosim.results.kpis import Kpis
 from cosim.results.live import Live
 from cosim.results.recorder import Recorder
@@ -53,13 +54,42 @@ class Collector:
         watch.sampled, watch.sample_every = self._sampled, self._sample_every
         return watch
 
-    def run(self, engine: Engine, recorder: Recorder, progress: Progress) -> None:
-        """Whatever stops it, the rows of all whole steps are written."""
+    def recording(self) -> dict[str, Any]:
+        return {
+            "recorded variables": [str(end) for end in self.recorded],
+            "steps between rows": self._record_every,
+        }
+
+    def begin(self, engine: Engine, checkpoints: Checkpoints | None, progress: Progress) -> None:
+        """If there is a checkpoint, bring the engine to it. That changes no file."""
         self.kpis.begin(engine)
+        if not checkpoints or not (stop := checkpoints.step):
+            return
+        checkpoints.restore(engine)
+        first, stride = engine.step, 1
+        while engine.step < stop:
+            stride = self._advance(engine, stride, stop)
+            engine.take_samples()
+            progress("Catching up", (engine.step - first) / (stop - first))
+        checkpoints.verify(engine)
+        (self._period_totals, self.stepping_seconds), traces = checkpoints.collected()
+        self._sampled_until = stop - stop % self._sample_every
+        self.traces.add(traces)
+
+    def run(
+        self,
+        engine: Engine,
+        recorder: Recorder,
+        checkpoints: Checkpoints | None,
+        progress: Progress,
+    ) -> None:
+        """Whatever stops it, the rows of all whole steps are written."""
         steps, stride = engine.plant.clock.steps, 1
         live = Live(engine, self.pacer, lambda: self._flush(engine, recorder), progress)
         try:
             for period_end, name in self._period_names.items():
+                if period_end < engine.step:
+                    continue
                 try:
                     while engine.step < period_end:
                         if not engine.room:
@@ -68,6 +98,10 @@ class Collector:
                             live.step()
                             continue
                         stride = self._advance(engine, stride, period_end)
+                        if checkpoints and checkpoints.is_due() and engine.step < steps:
+                            self._flush(engine, recorder)
+                            totals = self._period_totals, self.stepping_seconds
+                            checkpoints.save(engine, recorder, totals, self.traces.rows())
                         progress("Stepping", engine.step / steps)
                 finally:
                     self._period_totals[name] = self.kpis.values(engine)

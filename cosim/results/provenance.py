@@ -47,6 +47,37 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
     }
 
 
+def flat_inputs(source: dict[str, Any]) -> dict[str, Any]:
+    """One key for each input. A file counts by its name and content, wherever it lay."""
+    named = {
+        path: f"{Path(path).name} ({digest[:8]})" for path, digest in source["input_files"].items()
+    }
+    inputs = {
+        key: source[key]
+        for key in (
+            "version",
+            "engine",
+            "seed",
+            "start",
+            "duration_s",
+            "step_s",
+            "coupling",
+            "iterated",
+        )
+    }
+    for slave, model in source["models"].items():
+        inputs[slave] = model
+        for key, value in source["parameters"][slave].items():
+            inputs[f"{slave}.{key}"] = named.get(str(value), value)
+    inputs |= {f"{slave} period_s": period for slave, period in source["periods_s"].items()}
+    for slave, options in source["fmu_options"].items():
+        inputs |= {f"{slave} {key}": value for key, value in options.items()}
+    inputs |= {f"{target} from": origin for target, origin in source["connections"].items()}
+    return inputs | {
+        "other files": sorted(name for name in named.values() if name not in inputs.values())
+    }
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()

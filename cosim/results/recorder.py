@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,21 +16,40 @@ from numpy.typing import NDArray
 from cosim.master.clock import Clock
 from cosim.model import texts, units
 from cosim.model.graph import End
-from cosim.results.result import parquet_metadata
+from cosim.results import result as files
 
 _LIVE_GROUP = 10_000
 
 
+class Written(NamedTuple):
+    """How much of a run's rows is safely on the disk."""
+
+    parts: int = 0
+    csv_bytes: int = 0
+
+    def missing(self, folder: Path) -> Path | None:
+        sizes = {files.part(folder, number): 1 for number in range(self.parts)}
+        for path, size in (sizes | {folder / files.CSV: self.csv_bytes}).items():
+            if size and (not path.is_file() or path.stat().st_size < size):
+                return path
+        return None
+
+
 class Recorder:
     def __init__(
-        self, ends: list[End], clock: Clock, target: Any, csv: Path | None, is_live: bool = False
+        self,
+        ends: list[End],
+        clock: Clock,
+        folder: Path | None,
+        has_csv: bool,
+        is_live: bool,
+        written: Written,
     ) -> None:
-        """`target` is a path, or a buffer for a run that keeps no files.
+        """It goes on after what is `written`. Without a folder, the rows stay in `buffer`.
 
-        A live run's CSV file is whole after each write. Its Parquet file, which is whole only when
-        it is closed, gets its name then.
+        A live run's CSV file is whole after each write. The Parquet file gets its name in `finish`.
         """
-        self._clock = clock
+        self._clock, self._folder, self._parts = clock, folder, written.parts
         unit_of = {"time": "s"} | {str(end): end.port.unit or "" for end in ends}
         fields = [
             pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in unit_of.items()
@@ -41,27 +60,37 @@ class Recorder:
         fields.insert(1, pa.field("timestamp", pa.timestamp("us")))
         for index in self._texts:
             fields[index] = fields[index].with_type(pa.string())
-        self._schema = pa.schema(fields, parquet_metadata(unit_of))
-        self._writers = ExitStack()
+        self._schema = pa.schema(fields, files.parquet_metadata(unit_of))
+        self._resources = ExitStack()
         self._waiting: list[Any] = []
         self._waiting_rows = 0
         self._least_rows = _LIVE_GROUP if is_live else 1
-        if is_live and isinstance(target, Path):
-            final, target = target, target.with_name(f".{target.name}.partial")
-            self._writers.callback(target.replace, final)
-        self._parquet = self._writers.enter_context(
-            parquet.ParquetWriter(target, self._schema, compression="zstd", use_dictionary=False)
-        )
-        self._writers.callback(self._write_group)
-        self._csv = None
-        if csv is not None:
+        self.buffer = pa.BufferOutputStream()
+        for stale in files.closed_parts(folder)[written.parts :] if folder else ():
+            stale.unlink()
+        self._parquet = self._open()
+        self._csv: BinaryIO | None = None
+        if folder and has_csv:
             fractional = clock.step % units.TICKS_PER_SECOND or clock.start.microsecond
             fields[1] = fields[1].with_type(pa.timestamp("us" if fractional else "s"))
             self._csv_schema = pa.schema([field.with_name(as_text(field.name)) for field in fields])
-            self._csv = self._writers.enter_context(csv.open("wb"))
+            self._csv = self._resources.enter_context((folder / files.CSV).open("ab"))
+            self._csv.truncate(written.csv_bytes)
             # Waiting for the disk would make a step late.
-            self._syncing = self._writers.enter_context(ThreadPoolExecutor(1)) if is_live else None
-            self._append(pa.Table.from_batches([], self._csv_schema), True)
+            self._syncing = (
+                self._resources.enter_context(ThreadPoolExecutor(1)) if is_live else None
+            )
+            if not written.csv_bytes:
+                self._append(pa.Table.from_batches([], self._csv_schema), True)
+
+    @property
+    def _partial(self) -> Path:
+        assert self._folder
+        return self._folder / files.UNFINISHED / "rows.partial"
+
+    def _open(self) -> Any:
+        target = self._partial if self._folder else self.buffer
+        return parquet.ParquetWriter(target, self._schema, compression="zstd", use_dictionary=False)
 
     def write(self, steps: NDArray[np.int64], columns: NDArray[np.float64]) -> None:
         """`columns` has a row for each variable, with its values at the ends of these steps."""
@@ -114,8 +143,45 @@ class Recorder:
         if waiting:
             self._parquet.write_table(pa.Table.from_batches(waiting))
 
+    def secure(self) -> Written:
+        """Put all rows so far beyond the reach of a kill or a power cut."""
+        assert self._folder
+        self._close_as(files.part(self._folder, self._parts))
+        self._parts += 1
+        self._parquet = self._open()
+        if self._csv is None:
+            return Written(self._parts)
+        os.fsync(self._csv.fileno())
+        return Written(self._parts, os.fstat(self._csv.fileno()).st_size)
+
+    def _close_as(self, path: Path) -> None:
+        self._write_group()
+        self._parquet.close()
+        with self._partial.open("ab") as file:
+            os.fsync(file.fileno())
+        self._partial.replace(path)
+
+    def finish(self) -> None:
+        """Join the parts. They stay, as the run may yet have to go on."""
+        if self._folder is None:
+            self._write_group()
+            self._parquet.close()
+            return
+        if self._parts:
+            for number in range(self.secure().parts):
+                with parquet.ParquetFile(files.part(self._folder, number)) as part:
+                    for group in range(part.num_row_groups):
+                        self._parquet.write_table(part.read_row_group(group))
+        self._close_as(self._folder / files.PARQUET)
+
     def close(self) -> None:
-        self._writers.close()
+        """After `finish`, or after a fault of the disk, which is not to be raised again."""
+        for closable in (self._parquet, self._resources):
+            with suppress(OSError):
+                closable.close()
+        self._parquet.is_open = False  # Else it tries again when it is collected.
+        if self._folder:
+            self._partial.unlink(missing_ok=True)
 
 
 def _cell_text(cell: float) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +20,16 @@ FORMAT = 1
 PARQUET_FORMAT = 1
 SUMMARY, REPORT, PARQUET, CSV = "summary.json", "report.html", "results.parquet", "results.csv"
 POLICY, CHECKPOINT, FORECASTER = "policy.npz", "checkpoint.npz", "forecaster.npz"
+UNFINISHED, PROGRESS = "unfinished", "progress.npz"
+"""The folder that holds a run's rows until it ends, and its checkpoint there."""
 _USUAL = (SUMMARY, REPORT, PARQUET, CSV)
+_WRITE_FAULTS: dict[int | None, str] = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "the disk quota is used up",
+    errno.EFBIG: "a file has reached the greatest size allowed",
+    errno.EROFS: "the disk is read-only",
+    errno.EIO: "the disk reports an error",
+}
 
 
 class Result:
@@ -58,15 +69,38 @@ class Result:
         """The recorded variables. `attrs["units"]` maps each column to its unit."""
         import pyarrow.parquet as parquet
 
-        if self.folder and self.summary.get("status") == "running":
-            return _live_log(self.folder / CSV, self.summary["units"])
         source = self._recorded if self.folder is None else self.folder / PARQUET
+        if self.folder and self.summary.get("status") == "running":
+            if not can_resume(self.folder):
+                return _live_log(self.folder / CSV, self.summary["units"])
+            source = closed_parts(self.folder) or None
         if source is None or (isinstance(source, Path) and not source.is_file()):
             raise InputError("this result has no recorded variables.")
-        table = parquet.read_table(source)
+        try:
+            table = parquet.read_table(source)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder}: its rows cannot be read: {error}") from None
         frame = table.to_pandas()
         frame.attrs["units"] = json.loads(table.schema.metadata[b"units"])
         return frame
+
+
+def can_resume(folder: Path) -> bool:
+    return (folder / UNFINISHED / PROGRESS).is_file()
+
+
+def part(folder: Path, number: int) -> Path:
+    """A Parquet file is whole only when it is closed, so each checkpoint ends one."""
+    return folder / UNFINISHED / f"rows-{number:06}.parquet"
+
+
+def closed_parts(folder: Path) -> list[Path]:
+    return sorted((folder / UNFINISHED).glob("rows-*.parquet"))
+
+
+def drop_checkpoint(folder: Path) -> None:
+    for path in (folder / UNFINISHED / PROGRESS, *closed_parts(folder)):
+        path.unlink(missing_ok=True)
 
 
 def _live_log(path: Path, units: dict[str, str]) -> pd.DataFrame:
@@ -105,10 +139,28 @@ def clear_folder(folder: Path, more: Sequence[str] = ()) -> None:
     """Make the folder. Files of an earlier run go, so that none is taken for this run's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        drop_checkpoint(folder)
         for name in (*_USUAL, *more):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None
+
+
+@contextmanager
+def writing_to(folder: Path | None, advice: str = "") -> Iterator[None]:
+    """Put a full disk, or the like, into words."""
+    try:
+        yield
+    except OSError as error:
+        if folder is None or error.errno not in _WRITE_FAULTS:
+            raise
+        raise RunError(
+            f"{folder} cannot be written to: {disk_fault(error)}. {advice}".strip()
+        ) from None
+
+
+def disk_fault(error: OSError) -> str:
+    return _WRITE_FAULTS.get(error.errno) or error.strerror or str(error)
 
 
 def parquet_metadata(units: Mapping[str, str | None]) -> dict[str, str]:
@@ -116,6 +168,14 @@ def parquet_metadata(units: Mapping[str, str | None]) -> dict[str, str]:
 
 
 def write_summary(summary: dict[str, Any], folder: Path) -> None:
-    partial = folder / f".{SUMMARY}.partial"
-    partial.write_text(json.dumps(summary, indent=1, ensure_ascii=False) + "\n", "utf-8")
-    partial.replace(folder / SUMMARY)
+    write_whole(folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A kill or a full disk leaves the file as it was."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, "utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

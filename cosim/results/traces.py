@@ -82,19 +82,21 @@ class Traces:
                     raise ValueError(f'"{name}" is not an integral in kWh.')
         return list(setting.value)
 
-    def add(self, columns: NDArray[np.float64]) -> None:
+    def add(self, columns: NDArray[np.floating]) -> None:
         self._chunks.append(columns.astype(np.float32))
+
+    def rows(self) -> NDArray[np.float32]:
+        return np.concatenate(self._chunks, axis=1)
 
     def converted(self) -> dict[End, NDArray[np.float32]]:
         """In °C or kW."""
         powers = {end for ends in self.powers.values() for end in ends}
-        rows = np.concatenate(self._chunks, axis=1)
         conversions = (
             units.conversion(end.port.unit, "kW" if end in powers else "degC") for end in self.ends
         )
         return {
             end: row * conversion.scale + conversion.offset
-            for end, row, conversion in zip(self.ends, rows, conversions, strict=True)
+            for end, row, conversion in zip(self.ends, self.rows(), conversions, strict=True)
         }
 
 

@@ -16,7 +16,7 @@ from cosim.model import units
 from cosim.results import figures
 from cosim.results.report import charts
 from cosim.results.report.diagram import diagrams
-from cosim.results.result import REPORT
+from cosim.results.result import REPORT, write_whole
 from cosim.results.traces import Traces, calendar_periods
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -126,7 +126,7 @@ def write_page(folder: Path, template: Path, **content: Any) -> None:
         setting=_setting,
     )
     page = environment.get_template(template.name).render(plotly=_plotly_script(), **content)
-    (folder / REPORT).write_text(page, encoding="utf-8")
+    write_whole(folder / REPORT, page)
 
 
 def _setting(value: Any) -> str:

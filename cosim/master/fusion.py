@@ -1,0 +1,151 @@
+"""Write out, as straight machine code, what the loop does for a row of compiled slaves.
+
+Walking the tables costs more than many a slave's physics. This makes the same copies, calls and
+checks with every index filled in. The slaves' own code is not compiled again, so it takes LLVM a
+tenth of a second, which only a long run repays.
+"""
+
+from __future__ import annotations
+
+import struct
+import sys
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from cosim.master import loop
+
+_SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
+# Numba's calling convention: a status, with 0 and -2 for success, and places for a result and an
+# exception before the arguments.
+_PARAMETERS = "ptr %result, ptr %error, i64 {}, i64 {}, double %t, double %dt"
+_RETURNED_NONE = -2
+
+
+def fuse(tables: Mapping[str, Any]) -> Any:
+    """Enter the code in the table of slaves, and that of the sums in its row 0.
+
+    Keep what is returned for as long as the table is used.
+    """
+    slaves = tables["slaves"]
+
+    def can_fuse(row: int) -> bool:
+        slave = slaves[row]
+        return bool(slave[loop.FUNCTION] > 0 and slave[loop.EVERY] == slave[loop.SUBSTEPS] == 1)
+
+    runs = [list(rows) for fits, rows in groupby(range(1, len(slaves)), can_fuse) if fits]
+    text = "\n".join(line for rows in runs for line in _Writer(tables).function(rows))
+    text += "\n".join(["", *_Writer(tables).sums()])
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(opt=1, jit=True)
+    module = llvm.parse_assembly(text)
+    engine = llvm.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    for rows in runs:
+        slaves[rows[0], loop.FUSED] = engine.get_function_address(f"from_{rows[0]}")
+        slaves[rows[0], loop.FUSED_END] = rows[-1] + 1
+    slaves[0, loop.FUSED] = engine.get_function_address("sums")
+    return engine
+
+
+def _head(name: str) -> str:
+    """Each function is given the addresses of the loop's scalars and of the values."""
+    return (
+        f"define i32 @{name}({_PARAMETERS.format('%scalars', '%cells')}) {{\n"
+        "%plan = inttoptr i64 %scalars to ptr\n%values = inttoptr i64 %cells to ptr"
+    )
+
+
+def _literal(number: float) -> str:
+    return "0x" + struct.pack(">d", number).hex()
+
+
+class _Writer:
+    def __init__(self, tables: Mapping[str, Any]) -> None:
+        self._tables = {name: table.tolist() for name, table in tables.items() if name != "samples"}
+        self._lines: list[str] = []
+
+    def _let(self, instruction: str) -> str:
+        name = f"%v{len(self._lines)}"
+        self._lines.append(f"{name} = {instruction}")
+        return name
+
+    def _cell(self, index: int, base: str = "%values") -> str:
+        return self._let(f"getelementptr double, ptr {base}, i64 {index}")
+
+    def _load(self, index: int) -> str:
+        return self._let(f"load double, ptr {self._cell(index)}")
+
+    def _store(self, value: str, index: int, base: str = "%values") -> None:
+        self._lines.append(f"store double {value}, ptr {self._cell(index, base)}")
+
+    def function(self, rows: list[int]) -> Iterator[str]:
+        yield _head(f"from_{rows[0]}")
+        for row in rows:
+            self._slave(row)
+        self._lines.append("ret i32 0\nbad:")
+        self._store(_literal(loop.BAD_VALUE), _SLOT["status"], "%plan")
+        yield from self._lines
+        yield "ret i32 0\n}"
+
+    def sums(self) -> Iterator[str]:
+        for index, total in self._tables.get("integrals", ()):
+            gain = self._let(f"fmul double {self._load(index)}, %dt")
+            self._store(self._let(f"fadd double {self._load(total)}, {gain}"), total)
+        for index, copy in self._tables.get("finals", ()):
+            self._store(self._load(index), copy)
+        for index, *ends in self._tables.get("extremes", ()):
+            for end, test in zip(ends, ("olt", "ogt"), strict=True):
+                value, before = self._load(index), self._load(end)
+                is_beyond = self._let(f"fcmp {test} double {value}, {before}")
+                self._store(
+                    self._let(f"select i1 {is_beyond}, double {value}, double {before}"), end
+                )
+        yield from (_head("sums"), *self._lines, "ret i32 0\n}")
+
+    def _slave(self, row: int) -> None:
+        slave, before = self._tables["slaves"][row], self._tables["slaves"][row - 1]
+        self._store(_literal(row), _SLOT["position"], "%plan")
+        for source, target in self._tables["copies"][
+            before[loop.COPIES_END] : slave[loop.COPIES_END]
+        ]:
+            self._store(self._load(source), target)
+        self._convert(before[loop.OUTWARD_END], slave[loop.INWARD_END])
+        arguments = _PARAMETERS.format(slave[loop.MEMORY], slave[loop.ARRAYS])
+        status = self._let(f"call i32 inttoptr (i64 {slave[loop.FUNCTION]} to ptr)({arguments})")
+        self._lines += [
+            f"switch i32 {status}, label %raised{row} [i32 0, label %stepped{row} "
+            f"i32 {_RETURNED_NONE}, label %stepped{row}]",
+            f"raised{row}:\nret i32 {status}\nstepped{row}:",
+        ]
+        self._convert(slave[loop.INWARD_END], slave[loop.OUTWARD_END])
+        is_sound = self._guards(before[loop.GUARDS_END], slave[loop.GUARDS_END])
+        self._lines.append(f"br i1 {is_sound}, label %sound{row}, label %bad\nsound{row}:")
+
+    def _convert(self, first: int, end: int) -> None:
+        for row in range(first, end):
+            (source, target), (scale, offset) = (
+                self._tables[name][row] for name in ("conversions", "factors")
+            )
+            scaled = self._let(f"fmul double {self._load(source)}, {_literal(scale)}")
+            self._store(self._let(f"fadd double {scaled}, {_literal(offset)}"), target)
+
+    def _guards(self, first: int, end: int) -> str:
+        """A value less itself is 0 if it is finite, and else NaN. So one test serves them all."""
+        is_sound, total = "true", ""
+        for row in range(first, end):
+            value, (low, high) = (
+                self._load(self._tables["guards"][row]),
+                self._tables["limits"][row],
+            )
+            zero = self._let(f"fsub double {value}, {value}")
+            total = self._let(f"fadd double {total}, {zero}") if total else zero
+            for test, bound in (("oge", low), ("ole", high)):
+                if abs(bound) < sys.float_info.max:
+                    holds = self._let(f"fcmp {test} double {value}, {_literal(bound)}")
+                    is_sound = self._let(f"and i1 {is_sound}, {holds}")
+        if total:
+            is_sound = self._let(f"and i1 {is_sound}, {self._let(f'fcmp ord double {total}, 0.0')}")
+        return is_sound

@@ -125,8 +125,9 @@ class ModelFmu(ExportedFmu):
         self._running = self._build()
         for reference, value in (self._early_inputs or {}).items() if self._running else ():
             self.set_real([reference], [value])
-        for note in self._slave.description.notes if self._slave else ():
-            self._report(note)
+        if self._slave:
+            for remark in (*self._slave.description.notes, *self._slave.description.warnings):
+                self._report(remark)
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         if self._fault or self._slave is None:

@@ -176,7 +176,8 @@ class FmuSlave(Slave):
                 outputs = self._session.exchange(self._read_inputs())
             else:
                 outputs, warnings = self._session.begin(self._read_inputs())
-                if not self.description.notes:  # Under the fmi engine, the model has given them.
+                # Under the fmi engine, the model has given them.
+                if not (self.description.notes or self.description.warnings):
                     self.description.notes += warnings
         except ValueError as error:
             raise ValueError(f"{self.archive.path.name} failed to initialise: {error}") from None

@@ -242,7 +242,14 @@ class Plant:
                         f"{end} states no unit, and is taken to be in {other.port.unit}, as "
                         f"{other} is. State its unit under `units`."
                     )
-        return self.scenario.warnings + warnings
+        return self.scenario.warnings + warnings + self.slave_warnings()
+
+    def slave_warnings(self) -> list[str]:
+        return [
+            f"{name}: {warning}"
+            for name, description in self.descriptions.items()
+            for warning in description.warnings
+        ]
 
     def input_files(self) -> list[Path]:
         files = list(self.scenario.files)

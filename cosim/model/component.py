@@ -28,6 +28,8 @@ class RunContext:
     """This slave's own seed, drawn from the run's seed and the slave's name."""
     notes: list[str] = field(default_factory=list)
     """Append what a reader of the results must know, such as that an input is generated."""
+    warnings: list[str] = field(default_factory=list)
+    """Append what may make the results wrong, such as an input that contradicts itself."""
 
     @property
     def start_seconds(self) -> float:

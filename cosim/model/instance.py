@@ -78,6 +78,7 @@ class Instance:
             parameters | given,
             frozenset(given),
             run.notes,
+            run.warnings,
         )
         if problems.lines:
             sized_late = any(getattr(item, "size", 0) is ... for item in self._declared.values())

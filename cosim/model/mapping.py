@@ -136,7 +136,8 @@ class MappedSlave(Slave):
                 )
             self._start[ports[name].offset] = float(value)
         given = frozenset(renamed.get(name, name) for name in inner.given).union(values)
-        return Description(inner.model, ports, inner.parameters | values, given, inner.notes)
+        parameters = inner.parameters | values
+        return Description(inner.model, ports, parameters, given, inner.notes, inner.warnings)
 
     def initialise(self, memory: Memory) -> None:
         self._memory = memory

@@ -49,6 +49,7 @@ class Description:
     given: frozenset[str] = frozenset()
     """The inputs that were given a constant."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def having(self, causality: Causality) -> list[Port]:
         return [port for port in self.ports.values() if port.causality == causality]

@@ -157,16 +157,15 @@ def _usual_start(first: datetime, last: datetime, span: timedelta) -> datetime:
 
 def _generated(request: SizingRequest, start: datetime, days: int) -> Demand:
     """The year before has other weather, as a forecast must not have seen the period's."""
-    frame, notes = _simulated(request, start, days)
+    demand = _simulated(request, start, days)
     with suppress(InputError):  # The scenario's own file need not reach back so far.
         other = replace(request, weather=None, seed=request.seed + 1)
-        frame = pd.concat([_simulated(other, start - timedelta(365), 365)[0], frame])
-    return Demand(frame, start, notes)
+        before = _simulated(other, start - timedelta(365), 365)
+        demand.frame = pd.concat([before.frame, demand.frame])
+    return demand
 
 
-def _simulated(
-    request: SizingRequest, start: datetime, days: int
-) -> tuple[pd.DataFrame, list[str]]:
+def _simulated(request: SizingRequest, start: datetime, days: int) -> Demand:
     scenario = load_scenario(
         request.scenario,
         read_package,
@@ -187,4 +186,5 @@ def _simulated(
             sources.pop(TEMPERATURE, None)  # That weather did not cause this demand.
         means = means_of(plant, list(sources.values()), 3600.0, plant.clock.steps)[1]
         times = pd.date_range(start, periods=24 * days, freq="h")
-        return pd.DataFrame(means, times, list(sources)), plant.notes()
+        frame = pd.DataFrame(means, times, list(sources))
+        return Demand(frame, start, plant.notes(), plant.slave_warnings())

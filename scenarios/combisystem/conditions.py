@@ -97,16 +97,20 @@ def reference_in(source: str | Path, options: Mapping[str, Any]) -> Scenario:
     return reference
 
 
-def signals(scenario: Scenario, names: Sequence[str], interval: float) -> NDArray[np.float64]:
+def signals(
+    scenario: Scenario, names: Sequence[str], interval: float, warnings: list[str] | None = None
+) -> NDArray[np.float64]:
     """The means of these observations or outputs in each interval, a column for each."""
     with closing(Plant(scenario)) as plant:
         plant.problems.raise_any()
+        if warnings is not None:
+            warnings += plant.slave_warnings()
         sources = (scenario.observations[name].value if "." not in name else name for name in names)
         ends = [plant.outputs[source] for source in sources]
         return means_of(plant, ends, interval, plant.clock.steps)[1]
 
 
-def loads(scenario: Scenario) -> NDArray[np.float64]:
+def loads(scenario: Scenario, warnings: list[str] | None = None) -> NDArray[np.float64]:
     """The year's inputs of a model, with a house and taps that get just what they ask for.
 
     No system takes part, so a prediction owes nothing to a simulation of one.
@@ -125,4 +129,5 @@ def loads(scenario: Scenario) -> NDArray[np.float64]:
         if target.partition(".")[0] in slaves and source.value.partition(".")[0] in slaves
     }
     connections["taps.inlet.mass_flow"] = Setting("draws.value", "taps")
-    return signals(replace(scenario, slaves=slaves, connections=connections), INPUTS, INTERVAL)
+    surroundings = replace(scenario, slaves=slaves, connections=connections)
+    return signals(surroundings, INPUTS, INTERVAL, warnings)

@@ -69,7 +69,7 @@ def identify(request: IdentificationRequest, progress: Progress) -> Findings:
     years = []
     for index, condition in enumerate(conditions):
         progress("Predicting the years", index / len(conditions))
-        inputs = loads(_in_condition(request, is_log, condition))
+        inputs = loads(_in_condition(request, is_log, condition), test.warnings)
         years.append(Year(condition, inputs, simulated[index] if simulated else None))
     found = present(test, store, networks, years)
     found.options = settings.model_dump()

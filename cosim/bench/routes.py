@@ -20,6 +20,7 @@ from starlette.exceptions import HTTPException
 from cosim.bench.periods import Periods
 from cosim.bench.session import Reply, Session
 from cosim.errors import InputError, RunError
+from cosim.model.text import parse_json
 
 MOST_TESTS, _MOST_BYTES = 32, 1_000_000
 Body = dict[str, Any]
@@ -116,8 +117,8 @@ async def _body(request: Request) -> Body:
         if "form-urlencoded" in request.headers.get("content-type", "") and text[:1] != "{":
             pairs = parse_qs(text, keep_blank_values=True).items()
             return {key: values if key == "point_names" else values[-1] for key, values in pairs}
-        body = json.loads(text or "{}")
-    except (ValueError, RecursionError) as error:
+        body = parse_json(text or "{}")
+    except ValueError as error:
         raise HTTPException(400, f"The body is not valid JSON: {error}.") from None
     if not isinstance(body, dict):
         raise HTTPException(400, "The body must be a JSON object.")

@@ -19,6 +19,7 @@ from cosim.model.component import RunContext, declarations
 from cosim.model.instance import Instance
 from cosim.model.ports import Port
 from cosim.model.settings import Setting
+from cosim.model.text import parse_json
 from cosim.model.variables import NOT_NEGATIVE
 
 FORMAT = 1
@@ -41,7 +42,7 @@ def run_values(run: RunContext) -> dict[str, Any]:
 
 def read_stored(path: Path, version: int) -> dict[str, Any]:
     """The fields of a recipe, of a model or of a plant."""
-    stored: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    stored: dict[str, Any] = parse_json(path.read_text(encoding="utf-8"))
     if stored.pop("format") != version:
         raise ValueError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
     return stored

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.model.text import parse_json
 from cosim.model.zips import ZIP_FAULTS
 
 Arrays = dict[str, NDArray[Any]]
@@ -64,7 +65,7 @@ def _read(path: Path, kind: str) -> tuple[Any, Any, dict[str, Any], Arrays]:
                 with archive.open(name) as entry:
                     array = np.lib.format.read_array(entry, allow_pickle=False)
                 arrays[name.removesuffix(".npy")] = array
-        description = json.loads(arrays.pop(_DESCRIPTION).tobytes())
+        description = parse_json(arrays.pop(_DESCRIPTION).tobytes().decode())
         found, number = description.pop("kind"), description.pop("format")
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}.") from None

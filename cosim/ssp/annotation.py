@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from cosim.master.plant import Plant
 from cosim.model import units
 from cosim.model.schema import FORMAT, Document
+from cosim.model.text import parse_json
 from cosim.ssp.aliases import Aliases
 from cosim.ssp.documents import Node
 
@@ -60,10 +61,10 @@ def read_annotation(root: Node) -> tuple[Document | None, Aliases]:
 
 def _document(node: Node) -> tuple[Document, Aliases]:
     try:
-        tables = json.loads("".join(node.element.itertext()))
+        tables = parse_json("".join(node.element.itertext()))
         if not isinstance(tables, dict):
             raise ValueError("expected an object")
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise node.error(f"the annotation {TYPE} is not valid JSON: {error}.") from None
     if tables.get("format") != FORMAT:
         raise node.error(

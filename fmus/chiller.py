@@ -17,7 +17,7 @@ from cosim import (
     RunContext,
     Table,
 )
-from cosim.data.maps import read_map
+from cosim.data.maps import read_curve, read_map
 from fmus.numerics.interpolation import bilinear, is_outside, linear, locate
 
 
@@ -46,6 +46,7 @@ class Chiller(Component):
     part_load_powers = Parameter(
         (0, 0.2497, 0.4956, 0.6902, 1), "1", "fP at each", bounds=NOT_NEGATIVE
     )
+    part_load_file = File("Type 666's second file, in place of the two lists above")
     max_cooling_temperature = Parameter(95, "degC", "At the outlet")
     chilled_specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
     cooling_specific_heat = Parameter(4190, "J/(kg.K)", bounds=POSITIVE)
@@ -63,10 +64,14 @@ class Chiller(Component):
     chilled_axis, cooling_axis, capacities, cops = Table(), Table(), Table(2), Table(2)
 
     def initialise(self, run: RunContext) -> None:
-        self.chilled_axis, self.cooling_axis, values = read_map(self.map_file, 2)
+        self.chilled_axis, self.cooling_axis, values = read_map(self.map_file, 2, run.notes)
         self.capacities, self.cops = values[..., 0], values[..., 1]
         if not values.all():
             raise ValueError(f"{self.map_file}: every capacity and COP must be above 0.")
+        if self.part_load_file:
+            self.part_loads, self.part_load_powers = read_curve(self.part_load_file)
+            if self.part_loads[0] < 0 or max(self.part_loads[-1], *self.part_load_powers) > 2:
+                raise ValueError(f"{self.part_load_file}: give fractions, not percent.")
         loads = self.part_loads
         if not 0 < len(loads) == len(self.part_load_powers) or (np.diff(loads) <= 0).any():
             raise ValueError("part_loads must rise, and each needs one of part_load_powers.")

@@ -1,7 +1,8 @@
-"""Read a map over two axes, in the layout of TRNSYS's external files."""
+"""Read maps and curves, in the layout of TRNSYS's external files."""
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -9,24 +10,74 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.data.cells import check_size
 from cosim.model.text import read_text
+
+Values = NDArray[np.float64]
+_MOST_AXES = 5
 
 
 class Map(NamedTuple):
-    first: NDArray[np.float64]
-    second: NDArray[np.float64]
-    values: NDArray[np.float64]
+    first: Values
+    second: Values
+    values: Values
     """Indexed by the first axis, the second axis and the quantity."""
 
 
-def read_map(path: Path, quantities: int) -> Map:
-    """A line for each axis, then a line for each point with the second axis running fastest.
+class _Line(NamedTuple):
+    number: int
+    values: Values
+    comment: str
 
-    A comment starts at `!`, `*` or `#`. No quantity may be negative.
+
+def read_map(path: Path, quantities: int, notes: list[str] | None = None) -> Map:
+    """A line for each axis, then a line for each point with the last axis running fastest.
+
+    A comment starts at `!`, `*` or `#`. No quantity may be negative. Any axis beyond two must be
+    a flow, and the map is then read at the rated flow, which `notes` is told.
     """
-    lines = []
-    for number, text in enumerate(read_text(path).split("\n"), 1):
-        words = re.sub(r'[,;"]', " ", re.split(r"[!*#]", text)[0]).split()
+    lines = _lines(path)
+    if len(lines) < 3:
+        raise ValueError(f"{path} needs a line for each of two axes, and then the values.")
+    fitting = (
+        count
+        for count in range(2, min(_MOST_AXES + 1, len(lines)))
+        if math.prod(len(line.values) for line in lines[:count]) == len(lines) - count
+    )
+    axes = lines[: next(fitting, 2)]
+    values = _points(path, axes, lines[len(axes) :], quantities)
+    if len(axes) > 2:
+        flows = [place for place, axis in enumerate(axes) if "flow" in axis.comment]
+        if len(axes) - len(flows) != 2:
+            raise ValueError(
+                f"{path}, lines {axes[0].number} to {axes[-1].number}: there are {len(axes)} axes, "
+                'and the model has two. Mark each other one with the comment "! normalised flow".'
+            )
+        for place in reversed(flows):
+            flow = axes.pop(place)
+            values = _at_rated_flow(path, flow, np.moveaxis(values, place, 0))
+            if notes is not None and len(flow.values) > 1:
+                notes.append(
+                    f"{path.name} is read at the rated flow of line {flow.number}, whatever the "
+                    "flow in the run."
+                )
+    return Map(axes[0].values, axes[1].values, values)
+
+
+def read_curve(path: Path) -> tuple[Values, Values]:
+    """A line with the axis, then a line for each value."""
+    if not (lines := _lines(path)):
+        raise ValueError(f"{path} needs a line for the axis, and then the values.")
+    return lines[0].values, _points(path, lines[:1], lines[1:], 1)[:, 0]
+
+
+def _lines(path: Path) -> list[_Line]:
+    lines, content = [], read_text(path)
+    check_size(path, content.count("\n"), 0)
+    for number, text in enumerate(content.split("\n"), 1):
+        # TRNSYS stops reading at the last value, so words after it need no mark.
+        data = re.split(r"[!*#]|(?<=\d)[ \t,;]+(?=(?!nan|inf)[^\W\d_]{2})", text, maxsplit=1)[0]
+        words = re.sub(r'[,;"]', " ", data).split()
         try:
             values = np.array([float(word) for word in words])
         except ValueError:
@@ -37,22 +88,41 @@ def read_map(path: Path, quantities: int) -> Map:
                 'Start a comment with "!".'
             )
         if words:
-            lines.append((number, values))
-    if len(lines) < 3:
-        raise ValueError(f"{path} needs a line for each of two axes, and then the values.")
-    for number, axis in lines[:2]:
-        if (np.diff(axis) <= 0).any():
-            raise ValueError(f"{path}, line {number}: the values of an axis must rise.")
-    for number, point in lines[2:]:
-        if len(point) != quantities or (point < 0).any():
+            lines.append(_Line(number, values, text[len(data) :].lower()))
+    return lines
+
+
+def _points(path: Path, axes: list[_Line], points: list[_Line], quantities: int) -> Values:
+    for axis in axes:
+        if (axis.values[1:] <= axis.values[:-1]).any():
+            raise ValueError(f"{path}, line {axis.number}: the values of an axis must rise.")
+    for point in points:
+        if len(point.values) != quantities or (point.values < 0).any():
             raise ValueError(
-                f"{path}, line {number}: expected {quantities} value(s), none of them negative, "
-                "written with decimal points."
+                f"{path}, line {point.number}: expected {quantities} value(s), none of them "
+                "negative, written with decimal points."
             )
-    first, second, *points = (values for _, values in lines)
-    if len(points) != len(first) * len(second):
+    shape = [len(axis.values) for axis in axes]
+    if len(points) != math.prod(shape):
         raise ValueError(
-            f"{path}: axes of {len(first)} and {len(second)} values need "
-            f"{len(first) * len(second)} lines of values, but there are {len(points)}."
+            f"{path}: axes of {' and '.join(map(str, shape))} values need "
+            f"{math.prod(shape)} lines of values, but there are {len(points)}."
         )
-    return Map(first, second, np.reshape(points, (len(first), len(second), quantities)))
+    return np.reshape([point.values for point in points], (*shape, quantities))
+
+
+def _at_rated_flow(path: Path, axis: _Line, values: Values) -> Values:
+    """`values` has the flow as its first index."""
+    flows = axis.values
+    if len(flows) == 1:
+        return np.asarray(values[0])
+    if not re.search("normal|fraction|ratio|relative", axis.comment) or not (
+        flows[0] <= 1 <= flows[-1]
+    ):
+        raise ValueError(
+            f"{path}, line {axis.number}: the rated flow is not known. Give the flows as shares of "
+            'it, with the comment "! normalised flow", or keep the values of one flow alone.'
+        )
+    places = np.arange(len(flows))
+    weights = (1 - np.abs(places - np.interp(1, flows, places))).clip(min=0)
+    return np.tensordot(weights, values, 1)

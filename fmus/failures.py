@@ -122,6 +122,8 @@ class Failures(Component):
         if self.file is None:
             raise ValueError("to replay failures, give their `file`.")
         series = read_series(self.file, run.start)
+        run.notes.extend(series.notes)
+        run.warnings.extend(series.warnings)
         names = [name for name, _ in series.columns]
         column = self.column or names[0] * (len(names) == 1)
         if column not in names:

@@ -10,30 +10,44 @@ from fmus.numerics.series import find_row, held_mean, interpolated
 class TimeTable(Component):
     """Signals from a file of timed rows. Stands in for TRNSYS Type 9.
 
-    The first column is time: timestamps in local standard time, or seconds from the start unless
-    its header says otherwise, as in `time [h]`.
+    The file is delimited text or an xlsx workbook. Its first column is time: timestamps, or seconds
+    from the start unless its header says otherwise, as in `time [h]`. Offsets and clock changes are
+    moved to local standard time.
     Every other column is an output. A header such as `draw [kg/h]` gives its unit; a column
-    without one is taken in the unit of the input that it feeds.
+    without one is taken in the unit of the input that it feeds. A file as Type 9 reads it has
+    neither a header nor times, and needs `header` and `interval`.
 
     With `hold`, a row applies from its time until the next row's, and the output is the mean over
     the step, so totals are kept. With `linear`, the output is the value at the end of the step.
 
     Limits: the first row must not be later than the start. The last row holds to the end of the
-    run, and the report says so. Cells are split at commas, semicolons or tabs.
+    run, and the report says so.
     """
 
     file = File("The table", required=True)
     interpolation = Parameter("hold", description="Between rows", choices=("hold", "linear"))
     repeat = Parameter(None, "s", "Start again after this time", bounds=POSITIVE)
+    time_zone = Parameter("", description="Of the site, such as Europe/Berlin, UTC+1 or none")
+    header = Parameter("", description="For a file without one, as in `draw [L/h], mains [degC]`")
+    interval = Parameter(None, "s", "Between the rows of a file without times", bounds=POSITIVE)
     columns = Output(description="One output for each column", size=..., depends_on=())
 
     times, values = Table(), Table(2)
     holds, repeats, row = State(kind=bool), State(kind=bool), State(kind=int)
 
+    _added_variables = ("interval",)
     _names: tuple[tuple[str, str | None], ...] = ()
 
     def initialise(self, run: RunContext) -> None:
-        series = read_series(self.file, run.start)
+        series = read_series(
+            self.file,
+            run.start,
+            zone=self.time_zone or None,
+            header=self.header,
+            interval=self.interval,
+        )
+        run.notes.extend(series.notes)
+        run.warnings.extend(series.warnings)
         first, last = series.times[[0, -1]]
         self.holds, self.repeats = self.interpolation == "hold", self.repeat is not None
         if self.repeats and (first != 0 or last > self.repeat):

@@ -1,10 +1,15 @@
-"""Turn a meter's clock times into local standard time."""
+"""Turn clock times into local standard time."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from datetime import UTC, datetime, timedelta
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+from numpy.typing import NDArray
 
 NO_ZONE = "none"
 _LIKELY_ZONES = (
@@ -15,20 +20,59 @@ _LIKELY_ZONES = (
 _HOUR = timedelta(hours=1)
 
 
-def standard_times(times: list[datetime], zone: str | None) -> tuple[list[datetime], str]:
-    """With a note of what was done. The times are in the order in which they were logged."""
+def zone_rules(zone: str | None) -> tzinfo | None:
+    """Of a name such as Europe/Berlin, or of a fixed offset such as UTC+1."""
+    if zone is None or zone == NO_ZONE:
+        return None
+    if fixed := re.fullmatch(r"(?:UTC|GMT) ?([-+])(0?\d|1[0-4])(?::([0-5]\d))?", zone):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
     try:
-        rules = None if zone in (None, NO_ZONE) else ZoneInfo(zone or "")
+        return ZoneInfo(zone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f'"{zone}" is not a time zone such as Europe/Berlin, nor none.') from None
-    if not any(time.hour or time.minute for time in times):
+        raise ValueError(
+            f'"{zone}" is not a time zone such as Europe/Berlin or UTC+1, nor none.'
+        ) from None
+
+
+def standard_offset(rules: tzinfo, time: datetime) -> float:
+    """The hours by which the zone's standard time is ahead of UTC."""
+    time = time.replace(tzinfo=None)
+    return ((rules.utcoffset(time) or timedelta()) - _summer_time(time, rules)) / _HOUR
+
+
+def names_utc(heading: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", heading.lower()))
+
+
+def skipped_hour(times: Sequence[datetime], seconds: NDArray[np.float64]) -> int | None:
+    """In evenly spaced times, the first one after an hour that some zone's clock skips."""
+    spacings = np.diff(seconds)
+    if len(spacings) < 3 or (usual := np.median(spacings)) > 3600:
+        return None
+    for index in np.flatnonzero(spacings == usual + 3600).tolist():
+        absent = times[index] + timedelta(seconds=usual)
+        if any(_shift(absent, ZoneInfo(name)) < timedelta() for name in _LIKELY_ZONES):
+            return index + 1
+    return None
+
+
+def standard_times(
+    times: list[datetime], zone: str | None, may_be_days: bool = True
+) -> tuple[list[datetime], str]:
+    """With a note of what was done. The times are in the order in which they were logged."""
+    rules = zone_rules(zone)
+    if may_be_days and not any(time.hour or time.minute for time in times):
         return [time.replace(tzinfo=None) for time in times], ""  # These are days, not moments.
     if times[0].tzinfo:
         return _from_offsets(times, rules)
     if rules:
         return _without_summer_time(times, rules), f"Times were moved from {zone} to standard time."
-    for name in _LIKELY_ZONES if zone is None else ():
-        if changes := _changes_seen(times, ZoneInfo(name)):
+    if zone is not None:
+        return times, ""
+    nights = Counter(time for time in times if time.weekday() >= 5 and not 4 < time.hour < 22)
+    for name in _LIKELY_ZONES:
+        if changes := _changes_seen(nights, ZoneInfo(name)):
             return _without_summer_time(times, ZoneInfo(name)), (
                 f"The clock changes {changes} time(s), as in {name}, so summer time was moved to "
                 "standard time. To keep the times, give the time zone none."
@@ -36,11 +80,11 @@ def standard_times(times: list[datetime], zone: str | None) -> tuple[list[dateti
     return times, ""
 
 
-def _from_offsets(times: list[datetime], rules: ZoneInfo | None) -> tuple[list[datetime], str]:
+def _from_offsets(times: list[datetime], rules: tzinfo | None) -> tuple[list[datetime], str]:
     if rules:
         local = [time.astimezone(rules) for time in times]
         moved = [time.replace(tzinfo=None) - _summer_time(time, rules) for time in local]
-        return moved, f"Times were moved to the standard time of {rules.key}."
+        return moved, f"Times were moved to the standard time of {rules}."
     offset = min(time.utcoffset() or timedelta() for time in times)
     moved = [time.astimezone(UTC).replace(tzinfo=None) + offset for time in times]
     return moved, (
@@ -49,7 +93,7 @@ def _from_offsets(times: list[datetime], rules: ZoneInfo | None) -> tuple[list[d
     )
 
 
-def _summer_time(time: datetime, rules: ZoneInfo) -> timedelta:
+def _summer_time(time: datetime, rules: tzinfo) -> timedelta:
     """How far the clock is ahead of its winter. Irish law has that the other way round."""
     shifts = [
         rules.dst(each.replace(tzinfo=None)) or timedelta()
@@ -58,15 +102,14 @@ def _summer_time(time: datetime, rules: ZoneInfo) -> timedelta:
     return shifts[0] - min(shifts[1], timedelta())
 
 
-def _shift(time: datetime, rules: ZoneInfo) -> timedelta:
+def _shift(time: datetime, rules: tzinfo) -> timedelta:
     """Above zero for a time that the clock shows twice, and below for one that it skips."""
     first, second = (rules.utcoffset(time.replace(fold=fold)) or timedelta() for fold in (0, 1))
     return first - second
 
 
-def _changes_seen(times: list[datetime], rules: ZoneInfo) -> int:
+def _changes_seen(nights: Counter[datetime], rules: tzinfo) -> int:
     """How many of the zone's changes show in the times. It is 0 if they contradict the zone."""
-    nights = Counter(time for time in times if time.weekday() >= 5 and not 4 < time.hour < 22)
     changes = set()
     for time, count in nights.items():
         shift = _shift(time, rules)
@@ -78,7 +121,7 @@ def _changes_seen(times: list[datetime], rules: ZoneInfo) -> int:
     return len(changes)
 
 
-def _without_summer_time(times: list[datetime], rules: ZoneInfo) -> list[datetime]:
+def _without_summer_time(times: list[datetime], rules: tzinfo) -> list[datetime]:
     moved, latest = [], datetime.min
     for time in times:
         is_repeat = time <= latest < time + _HOUR

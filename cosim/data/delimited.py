@@ -1,87 +1,158 @@
-"""The one reader of delimited text. It keeps line numbers, so that a message can name the place."""
+"""The one reader of tables, whether they are delimited text or a workbook."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.model.text import read_text
+from cosim.data.cells import Row, delimiter_of, split, without_collection
+from cosim.data.workbook import is_workbook, read_sheet
+from cosim.model.text import decoded, read_bytes
 
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(['’ \xa0\u2009\u202f]\d{3})+([.,]\d*)?")
+# By the mark that groups the thousands: a number that can be read in no other way, and any number.
+_GROUPINGS = {
+    group: (
+        re.compile(rf"[-+]?[1-9]\d{{0,2}}[{group}]\d{{3}}([{group}]\d{{3}}|[{decimal}]\d).*"),
+        re.compile(rf"[-+]?([1-9]\d{{0,2}}([{group}]\d{{3}})+|\d+)([{decimal}]\d+)?"),
+    )
+    for group, decimal in (".,", ",.")
+}
 
 
 class DelimitedFile:
-    """Cells split at commas, semicolons or tabs. Blank rows and `#` comments are left out."""
+    """Rows of cells. Blank rows, `#` comments and empty columns at the left are left out."""
 
-    def __init__(self, path: Path, has_names: bool = False) -> None:
-        """If it `has_names`, such as "#1", a comment must be a single cell."""
-        self.path = path
-        text = read_text(path)
-        reader = csv.reader(io.StringIO(text), delimiter=_delimiter(text), skipinitialspace=True)
+    def __init__(
+        self,
+        path: Path,
+        has_names: bool = False,
+        rows: Iterable[tuple[int, Iterable[str]]] | None = None,
+        place: str = "line",
+    ) -> None:
+        """If it `has_names`, such as "#1", a comment must be a single cell.
+
+        A format with a layout of its own gives its `rows`, and the word for the `place` of one.
+        """
+        self.path, self.delimiter, self._place = path, "", place
         self.rows: list[Row] = []
-        try:
-            for cells in reader:
-                cells = [cell.strip() for cell in cells]
+        self.comments: list[Row] = []
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        with without_collection():
+            for line, raw in self._read() if rows is None else rows:
+                cells = list(map(str.strip, raw))
                 while cells and not cells[-1]:
                     cells.pop()
-                is_named = has_names and len(cells) > 1 and self.rows
-                if cells and (is_named or not cells[0].startswith(("#", "sep="))):
-                    self.rows.append(Row(reader.line_num, cells))
-        except csv.Error as error:
-            raise ValueError(f"{path}, line {reader.line_num}: {error}.") from None
+                if cells:
+                    is_named = has_names and len(cells) > 1 and self.rows
+                    is_comment = not is_named and cells[0].startswith(("#", "sep="))
+                    (self.comments if is_comment else self.rows).append(Row(line, cells))
         if not self.rows:
             raise ValueError(f"{path} is empty.")
+        self._drop_margin()
+
+    def _read(self) -> Iterable[tuple[int, Iterable[str]]]:
+        data = read_bytes(self.path)
+        if is_workbook(data):
+            sheet, rows = read_sheet(data, self.path)
+            self._place = f'sheet "{sheet}", row'
+            return rows
+        text = decoded(data, self.path)
+        self.delimiter = delimiter_of(text)
+        return split(text, self.delimiter, self.path)
+
+    def _drop_margin(self) -> None:
+        """A table may begin in a sheet's second column, with a title in the first."""
+        while any(len(row.cells) > 1 for row in self.rows) and not any(
+            row.cells[0] and len(row.cells) > 1 for row in self.rows
+        ):
+            margin = min(_margin(row) for row in self.rows if len(row.cells) > 1)
+            for row in self.rows:
+                del row.cells[: min(margin, _margin(row))]
 
     def error(self, row: Row, cause: str) -> ValueError:
-        return ValueError(f"{self.path}, line {row.line}: {cause}")
+        return ValueError(f"{self.path}, {self._place} {row.line}: {cause}")
+
+    def check_widths(self, header: Row, rows: Sequence[Row]) -> None:
+        """A decimal comma among commas shows as a value too many."""
+        width = len(header.cells)
+        if longer := next((row for row in rows if len(row.cells) > width), None):
+            cause = f"there are {len(longer.cells)} values, but the header has {width}."
+            raise self.error(longer, cause)
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
         """Whether some number has a comma that cannot stand for thousands."""
         cells = (cell for row in self.rows for cell in row.cells if "," in cell)
-        return any(_DECIMAL.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
+        return any(_DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells)
 
     def numbers(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """One column as finite numbers."""
         cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-        for row, cell in zip(rows, cells, strict=True):
-            if ("." if self._has_decimal_commas else ",") in cell and _DIGITS.fullmatch(cell):
+        marks = set("".join(cells))
+        if "−" in marks:
+            cells = [cell.replace("−", "-") for cell in cells]
+        if marks & set("'’ \xa0\u2009\u202f"):
+            cells = [re.sub(r"[^-+.,\d]", "", c) if _SPACED.fullmatch(c) else c for c in cells]
+        if marks & set(".,"):
+            cells = self._with_decimal_points(rows, cells, marks)
+        values = np.array([_number(cell) for cell in cells])
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            found = rows[bad[0]].cell(column)
+            shown = f'"{found[:40]}", which is not a number' if found else "empty"
+            raise self.error(rows[bad[0]], f"{name} is {shown}.")
+        return values
+
+    def readings(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
+        """Likewise, but a cell that is empty or says `NA` is NaN."""
+        present = [row.cell(column).lower() not in _BLANKS for row in rows]
+        values = np.full(len(rows), np.nan)
+        kept = [row for row, is_present in zip(rows, present, strict=True) if is_present]
+        values[present] = self.numbers(kept, column, name)
+        return values
+
+    def _with_decimal_points(
+        self, rows: Sequence[Row], cells: list[str], marks: set[str]
+    ) -> list[str]:
+        for group, (proof, fitting) in _GROUPINGS.items() if "," in marks else ():
+            if any(map(proof.fullmatch, cells)) and all(map(fitting.fullmatch, cells)):
+                return [cell.replace(group, "").replace(",", ".") for cell in cells]
+        other = "." if self._has_decimal_commas else ","
+        for row, cell in zip(rows, cells, strict=True) if other in marks else ():
+            if other in cell and _DIGITS.fullmatch(cell):
                 raise self.error(
                     row,
                     f'in "{cell}", a mark may be for decimals or thousands. '
                     "Use one decimal mark throughout, and no thousands separators.",
                 )
         if self._has_decimal_commas:
-            cells = [cell.replace(",", ".") for cell in cells]
-        values = np.array([_number(cell) for cell in cells])
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
-            row = rows[bad[0]]
-            found = row.cells[column] if column < len(row.cells) else ""
-            shown = f'"{found[:40]}", which is not a number' if found else "empty"
-            raise self.error(row, f"{name} is {shown}.")
-        return values
+            return [cell.replace(",", ".") for cell in cells]
+        if self.delimiter == ";":
+            self._doubt_points(rows, cells)
+        return cells
+
+    def _doubt_points(self, rows: Sequence[Row], cells: list[str]) -> None:
+        """Those who write semicolons often write 1.200 for twelve hundred."""
+        dotted = [index for index, cell in enumerate(cells) if "." in cell]
+        if dotted and all(_THOUSANDS.fullmatch(cells[index]) for index in dotted):
+            self.warnings.append(
+                f'The point of "{cells[dotted[0]]}" in line {rows[dotted[0]].line} was taken as a '
+                "decimal point. If it marks thousands, save the file without such marks."
+            )
 
 
-def _delimiter(text: str) -> str:
-    """A tab or a semicolon, if most of the last rows have one; else the comma."""
-    lines = (re.sub(r'"[^"]*"', "x", line).strip() for line in text.rstrip().rsplit("\n", 50)[-50:])
-    rows = [line for line in lines if line and not line.startswith("#")]
-    return next((mark for mark in "\t;" if sum(mark in row for row in rows) > len(rows) / 2), ",")
+def _margin(row: Row) -> int:
+    return next(index for index, cell in enumerate(row.cells) if cell)
 
 
 def _number(cell: str) -> float:

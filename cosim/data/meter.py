@@ -5,25 +5,24 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.data.cells import Row
 from cosim.data.clock_changes import standard_times
-from cosim.data.delimited import DelimitedFile, Row
+from cosim.data.dates import EPOCH, has_clock_column, in_seconds, not_a_time, read_times
+from cosim.data.delimited import DelimitedFile
+from cosim.data.headers import name_and_unit, timed_table
 from cosim.data.meter_faults import ZEROS, is_register, judge_extremes, judge_zeros
-from cosim.data.series import name_and_unit
 from cosim.errors import unknown
 from cosim.model import units
 
-EPOCH = datetime(1970, 1, 1)
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _LEAST_RUN = 24
 _MOST_INTERVALS = 5_000_000
-_DOTTED = re.compile(r"(\d{1,2})\.(\d{1,2})\.(\d{4})(?:[ T,]+(\d{1,2})(:.*))?")
 Values = NDArray[np.float64]
 
 
@@ -56,23 +55,24 @@ def read_meter(
     if zeros not in ZEROS:
         raise ValueError(unknown("way to treat zeros", zeros, ZEROS))
     file = DelimitedFile(path)
-    header, *rows = file.rows
+    header, rows = timed_table(file)
     if len(rows) < 2:
         raise file.error(header, "expected a header, and at least two rows below it.")
-    if longer := next((row for row in rows if len(row.cells) > len(header.cells)), None):
-        cause = f"there are {len(longer.cells)} values, but the header has {len(header.cells)}."
-        raise file.error(longer, cause)
-    found = [_column(file, name) for name in columns]
+    file.check_widths(header, rows)
+    found = [_column(file, header, name) for name in columns]
     stated = [each for _, each in found]
     if unit is not None:
         units.in_base_units(unit := units.spelling(unit))
         if stated[0] and units.spelling(stated[0]) != unit:
             raise file.error(header, f'"{columns[0]}" is in {stated[0]}, not in {unit}.')
         stated[0] = unit
-    notes: list[str] = []
-    rows, seconds = _timed(file, rows, zone, notes)
+    notes = file.notes
+    rows, seconds = _timed(file, header, rows, zone, notes)
     values = np.column_stack(
-        [_numbers(file, rows, index, name) for (index, _), name in zip(found, columns, strict=True)]
+        [
+            file.readings(rows, index, f'"{name}"')
+            for (index, _), name in zip(found, columns, strict=True)
+        ]
     )
     for name, column in zip(columns, values.T, strict=True):
         notes += judge_extremes(column, name, [row.line for row in rows])
@@ -94,13 +94,12 @@ def read_meter(
         if np.isnan(column).all():
             raise ValueError(f'{path}: "{name}" has no readings.')
         notes += _gaps(name, column, readings)
-    readings.notes = notes
+    readings.notes = notes + file.warnings
     return readings
 
 
-def _column(file: DelimitedFile, name: str) -> tuple[int, str | None]:
+def _column(file: DelimitedFile, header: Row, name: str) -> tuple[int, str | None]:
     """Its index and its unit. Only the columns that are used need a unit that we know."""
-    header = file.rows[0]
     names = [" ".join(re.sub(r"\s*[\[(].*", "", cell).split()) for cell in header.cells]
     places = [index for index, cell in enumerate(header.cells) if index and cell == name]
     places = places or [index for index, each in enumerate(names) if index and each == name]
@@ -112,46 +111,24 @@ def _column(file: DelimitedFile, name: str) -> tuple[int, str | None]:
 
 
 def _timed(
-    file: DelimitedFile, rows: list[Row], zone: str | None, notes: list[str]
+    file: DelimitedFile, header: Row, rows: list[Row], zone: str | None, notes: list[str]
 ) -> tuple[list[Row], Values]:
-    times = [_time(file, row) for row in rows]
+    # Beside one row a day, a time of day only says when the meter was read.
+    has_clock = has_clock_column(rows) and len({row.cells[0] for row in rows}) < len(rows)
+    times = read_times(file, header, rows, has_clock=has_clock)
     for row, time in zip(rows, times, strict=True):
-        if (time.tzinfo is None) != (times[0].tzinfo is None):
-            raise file.error(row, "some times have an offset, and some have none.")
+        if not 1900 <= time.year <= 3000:
+            raise not_a_time(file, row, row.cells[0])
     if sum(later < earlier for earlier, later in pairwise(times)) > len(times) / 2:
         rows, times = rows[::-1], times[::-1]
         notes.append("The rows ran from newest to oldest, and were reversed.")
     times, note = standard_times(times, zone)
     notes += [note] * bool(note)
-    seconds = np.array([(time - EPOCH).total_seconds() for time in times])
+    seconds = in_seconds(times)
     order = np.argsort(seconds, kind="stable")
     if (np.diff(order) < 0).any():
         notes.append("Some rows were out of order, and were sorted.")
     return [rows[index] for index in order], seconds[order]
-
-
-def _time(file: DelimitedFile, row: Row) -> datetime:
-    text = row.cells[0]
-    if dotted := _DOTTED.fullmatch(text):
-        day, month, year, hour, rest = dotted.groups()
-        text = f"{year}-{month:0>2}-{day:0>2} {hour or 0:0>2}{rest or ':00'}"
-    ends_day = re.search(r"[ T]24:00(:00)?($|[-+Z])", text)
-    try:
-        time = datetime.fromisoformat(text.replace("24:00", "00:00", 1) if ends_day else text)
-        if not 1900 <= time.year <= 3000:
-            raise ValueError
-    except ValueError:
-        cause = f'"{row.cells[0][:40]}" is not a time such as 2001-12-31 23:45 or 31.12.2001 23:45.'
-        raise file.error(row, cause) from None
-    return time + timedelta(bool(ends_day))
-
-
-def _numbers(file: DelimitedFile, rows: list[Row], index: int, name: str) -> Values:
-    present = [index < len(row.cells) and row.cells[index].lower() not in _BLANKS for row in rows]
-    values = np.full(len(rows), np.nan)
-    kept = [row for row, is_present in zip(rows, present, strict=True) if is_present]
-    values[present] = file.numbers(kept, index, f'"{name}"')
-    return values
 
 
 def _without_repeats(

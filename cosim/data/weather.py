@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.data.delimited import DelimitedFile, Row
+from cosim.data.cells import Row
+from cosim.data.delimited import DelimitedFile
 from cosim.data.sun import Site
 
 # Each quantity's EPW column, TMY3 heading and range.

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
+from cosim.data.cells import Row
 from cosim.data.delimited import DelimitedFile
-from cosim.data.series import name_and_unit
+from cosim.data.headers import name_and_unit, named_table
 from cosim.model import units
 
 
@@ -32,8 +33,8 @@ CATALOGUE = (
 def read_catalogue(path: Path) -> list[Tank]:
     """From the smallest up. Raises ValueError."""
     file = DelimitedFile(path, has_names=True)
-    header, *rows = file.rows
-    names = [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in header.cells]
+    header, rows = named_table(file, lambda row: {"volume", "height"} <= set(_names(row)))
+    names = _names(header)
     if any(names.count(name) != 1 for name in ("volume", "height")):
         raise file.error(header, 'expected a header such as "name, volume [L], height [m]".')
     if not rows:
@@ -41,10 +42,7 @@ def read_catalogue(path: Path) -> list[Tank]:
     for row in rows:
         if row.cells[0].lower() in ("total", "sum"):
             raise file.error(row, "a total is no tank. Take this row out.")
-        if len(row.cells) > len(names):
-            raise file.error(
-                row, f"there are {len(row.cells)} values, but the header has {len(names)}."
-            )
+    file.check_widths(header, rows)
     sizes = []
     for name, unit in (("volume", "L"), ("height", "m")):
         stated = name_and_unit(file, header, header.cells[names.index(name)].lower())[1]
@@ -61,3 +59,7 @@ def read_catalogue(path: Path) -> list[Tank]:
     place = names.index("name") if "name" in names else len(names)
     labels = ["".join(row.cells[place : place + 1]) or f"line {row.line}" for row in rows]
     return sorted(map(Tank, labels, *sizes), key=lambda tank: tank.litres)
+
+
+def _names(row: Row) -> list[str]:
+    return [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in row.cells]

@@ -13,8 +13,8 @@ import pandas as pd
 
 from cosim.api.size import SizingRequest
 from cosim.data.delimited import DelimitedFile
+from cosim.data.headers import name_and_unit, timed_table
 from cosim.data.meter import EPOCH, filled, read_meter
-from cosim.data.series import name_and_unit
 from cosim.errors import InputError, Problems
 from cosim.master.clock import local_time
 from cosim.master.foresight import means_of
@@ -139,9 +139,10 @@ def _measured(request: SizingRequest, start: datetime | None, days: int) -> tupl
 def _only_temperature(path: Path) -> str | None:
     """A network's log may have supply and return temperatures too, so the name must fit."""
     file, found = DelimitedFile(path), []
-    for cell in file.rows[0].cells[1:]:
+    header = timed_table(file)[0]
+    for cell in header.cells[1:]:
         with suppress(ValueError):
-            name, unit = name_and_unit(file, file.rows[0], cell)
+            name, unit = name_and_unit(file, header, cell)
             units.conversion(unit, "degC")
             pattern = r"temp(erature)?|(air|ambient|outdoor|outside|dry.?bulb)(.?temp.*)?"
             found += [name] * bool(re.fullmatch(pattern, name.lower()))

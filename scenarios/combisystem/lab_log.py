@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from cosim.data.dates import is_time
 from cosim.data.delimited import DelimitedFile
+from cosim.data.headers import timed_table
 from cosim.data.meter import filled, read_meter
 from cosim.data.series import read_series
 from cosim.model import units
@@ -22,8 +23,8 @@ _DAY = 48
 
 def read_log(path: Path, names: Sequence[str]) -> tuple[Array, list[str]]:
     """In W, with what was done to it. Raises ValueError."""
-    rows = DelimitedFile(path).rows
-    is_dated = len(rows) > 1 and re.search(r"\d[-/:]\d|\d\.\d+\.\d", rows[1].cells[0])
+    rows = timed_table(DelimitedFile(path))[1]
+    is_dated = rows and is_time(rows[0].cells[0])
     columns, stated, notes = (_dated if is_dated else _timed)(path, names)
     for name, column, unit in zip(names, columns, stated, strict=True):
         if unit is None:
@@ -87,4 +88,4 @@ def _timed(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | No
     for values in series.values.T:
         energy = np.cumsum(values * np.diff(ends))
         columns.append(np.diff(np.interp(edges, ends, np.append(0, energy))) / INTERVAL)
-    return columns, [unit for _, unit in series.columns], []
+    return columns, [unit for _, unit in series.columns], series.notes + series.warnings

@@ -236,7 +236,7 @@ def test_mistakes_name_their_cause(write, keywords, message):
     [
         ("2021-01-01 00:00,1\n2021-01-01 00:00,2", "line 3: line 2 has this time too"),
         ("2021-01-01 00:00,1\n2021-01-01 01:00,fault", 'line 3: "load" is "fault"'),
-        ("01/02/2021 00:00,1\n01/02/2021 01:00,1", "line 2: .* is not a time such as"),
+        ("01/02/2021 00:00,1\n01/02/2021 01:00,1", "line 2: .* no row settles it"),
         ("2021-01-01 00:00,1\n2021-01-01 01:00+01:00,1", "some times have an offset"),
     ],
 )

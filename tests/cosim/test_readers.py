@@ -58,7 +58,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("time;x;y\n0;1.200;0,5", "decimals or thousands"),
         ("time;x\n0;1,200", "decimals or thousands"),
         ("time,x\n60,1\n60,2", "line 3: .* not later"),
-        ("time,x\n01/02/2001 00:00,1", "line 2: .* not a time in the form"),
+        ("time,x\n01/02/2001 00:00,1", "line 2: .* may be 01 February 2001 or 02 January 2001"),
         ("time,x\n2001-01-01T00:00Z,1", "has an offset"),
     ],
 )

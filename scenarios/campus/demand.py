@@ -13,8 +13,8 @@ import pandas as pd
 
 from cosim.api.size import SizingRequest
 from cosim.data.delimited import DelimitedFile
+from cosim.data.headers import name_and_unit, timed_table
 from cosim.data.meter import EPOCH, filled, read_meter
-from cosim.data.series import name_and_unit
 from cosim.errors import InputError, Problems
 from cosim.master.clock import local_time
 from cosim.master.foresight import means_of
@@ -139,9 +139,10 @@ def _measured(request: SizingRequest, start: datetime | None, days: int) -> tupl
 def _only_temperature(path: Path) -> str | None:
     """A network's log may have supply and return temperatures too, so the name must fit."""
     file, found = DelimitedFile(path), []
-    for cell in file.rows[0].cells[1:]:
+    header = timed_table(file)[0]
+    for cell in header.cells[1:]:
         with suppress(ValueError):
-            name, unit = name_and_unit(file, file.rows[0], cell)
+            name, unit = name_and_unit(file, header, cell)
             units.conversion(unit, "degC")
             pattern = r"temp(erature)?|(air|ambient|outdoor|outside|dry.?bulb)(.?temp.*)?"
             found += [name] * bool(re.fullmatch(pattern, name.lower()))
@@ -157,16 +158,15 @@ def _usual_start(first: datetime, last: datetime, span: timedelta) -> datetime:
 
 def _generated(request: SizingRequest, start: datetime, days: int) -> Demand:
     """The year before has other weather, as a forecast must not have seen the period's."""
-    frame, notes = _simulated(request, start, days)
+    demand = _simulated(request, start, days)
     with suppress(InputError):  # The scenario's own file need not reach back so far.
         other = replace(request, weather=None, seed=request.seed + 1)
-        frame = pd.concat([_simulated(other, start - timedelta(365), 365)[0], frame])
-    return Demand(frame, start, notes)
+        before = _simulated(other, start - timedelta(365), 365)
+        demand.frame = pd.concat([before.frame, demand.frame])
+    return demand
 
 
-def _simulated(
-    request: SizingRequest, start: datetime, days: int
-) -> tuple[pd.DataFrame, list[str]]:
+def _simulated(request: SizingRequest, start: datetime, days: int) -> Demand:
     scenario = load_scenario(
         request.scenario,
         read_package,
@@ -187,4 +187,5 @@ def _simulated(
             sources.pop(TEMPERATURE, None)  # That weather did not cause this demand.
         means = means_of(plant, list(sources.values()), 3600.0, plant.clock.steps)[1]
         times = pd.date_range(start, periods=24 * days, freq="h")
-        return pd.DataFrame(means, times, list(sources)), plant.notes()
+        frame = pd.DataFrame(means, times, list(sources))
+        return Demand(frame, start, plant.notes(), plant.slave_warnings())

@@ -148,7 +148,7 @@ class CollectorField(Component):
         absorbed = 0.0
         if self.beam + self.sky_diffuse + self.ground_diffuse > 0:
             # The tilts are evenly spaced.
-            place = min(max(self.slope / TILTS[1], 0.0), len(TILTS) - 1.0)
+            place = min(self.slope / TILTS[1], len(TILTS) - 1.0) if self.slope > 0 else 0.0
             tilt = int(place), min(int(place) + 1, len(TILTS) - 1), place - int(place)
             absorbed = (
                 self.cleanliness

@@ -77,6 +77,8 @@ class Failures(Component):
     start, seed, drawn = State(), State(kind=int), State(kind=int)
     transitions_done, period = State(kind=int), State()
 
+    _checks_indices = False
+
     def initialise(self, run: RunContext) -> None:
         if self.first_transition + (self.transitions - 1) * self.interval >= DAY:
             raise ValueError("the day's last transition must come before midnight.")

@@ -50,6 +50,8 @@ class HeatPump(Component):
 
     water_axis, air_axis, capacities, powers = Table(), Table(), Table(2), Table(2)
 
+    _checks_indices = False
+
     def initialise(self, run: RunContext) -> None:
         self.water_axis, self.air_axis, values = read_map(self.map_file, 2, run.notes)
         self.capacities, self.powers = values[..., 0], values[..., 1]

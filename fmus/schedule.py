@@ -46,6 +46,8 @@ class Schedule(Component):
         *("seed", "drawn", "hour", "chance"),
     )
 
+    _checks_indices = False
+
     def initialise(self, run: RunContext) -> None:
         weekend = (
             self.weekend_times if len(self.weekend_times) else self.times,

@@ -25,6 +25,8 @@ MAX_NODES = 1000
 MAX_SUBSTEPS = 1_000_000
 _STILL = 2e-4
 NODE = (-MAX_NODES, MAX_NODES)
+Means = tuple[float, float, float]
+"""Over a step: the loss, and the temperatures that left by the charge and by the draw."""
 
 
 class StratifiedTank(Component):
@@ -196,52 +198,22 @@ class StratifiedTank(Component):
         return ends[0], ends[1], (faces >= ends[0]) * 1.0 - (faces >= ends[1])
 
     def step(self, t: float, dt: float) -> None:
-        nodes, first, second = self.node_temperature, self.first_stage, self.second_stage
         charge = self.charge_in.mass_flow * self.specific_heat
         draw = self.draw_in.mass_flow * self.specific_heat
-        turnover = dt * (charge + draw + self.fastest_leak) / self.node_capacity
-        if not turnover < MAX_SUBSTEPS:
-            raise ValueError(
-                "one step would renew each node {:.3g} times. Check the flows", turnover
-            )
-        parts = 1  # As a branch, this lets the processor go on without waiting for the division.
-        if turnover > 1:
-            parts = math.ceil(turnover)
-        if self.coils:
-            parts = max(parts, math.ceil(dt / self.coil_step - 1e-9))
-            self.coil_out.temperature[:] = 0.0
-        rate = dt / parts / self.node_capacity
-        charge_out = draw_out = loss = 0.0
-        # At rest a step changes so little that the second stage would add nothing.
-        is_still = charge + draw == 0 and turnover < _STILL and parts == 1
-        for _ in range(parts):
-            loss += self.move_between_nodes(nodes, first, charge, draw, rate)
-            if is_still:
-                loss += loss
-                charge_out, draw_out = 2 * first[self.charge_exit], 2 * first[self.draw_exit]
-                for index in range(len(nodes)):
-                    nodes[index] = first[index]
-            else:
-                charge_out += self.pass_charge(nodes, first, charge * rate)
-                draw_out += self.pass_draw(nodes, first, draw * rate)
-                loss += self.move_between_nodes(first, second, charge, draw, rate)
-                charge_out += self.pass_charge(first, second, charge * rate)
-                draw_out += self.pass_draw(first, second, draw * rate)
-                for index in range(len(nodes)):
-                    nodes[index] = (nodes[index] + second[index]) / 2
-            for coil in range(self.coils):
-                if not len(self.coil_conductances):
-                    update_conductances(self, coil)
-                self.coil_out.temperature[coil] += exchange(self, coil, dt / parts) / parts
-            _mix_inversions(nodes)
-        for coil in range(self.coils):
-            flow = self.coil_out.mass_flow[coil] = self.coil_in.mass_flow[coil]
-            drop = self.coil_in.temperature[coil] - self.coil_out.temperature[coil]
-            self.coil_heat_rate[coil] = flow * self.specific_heat * drop
-        share = 0.5 / parts
-        self.charge_heat_rate = charge * (self.charge_in.temperature - charge_out * share)
-        self.draw_heat_rate = draw * (draw_out * share - self.draw_in.temperature)
-        self.heat_loss = loss * share
+        rate = dt / self.node_capacity
+        turnover = rate * (charge + draw + self.fastest_leak)
+        # The first two are the usual cases, and are much quicker apart from the loops of the third.
+        if not self.coils and turnover < _STILL and charge + draw == 0:
+            loss, charge_out, draw_out = self.rest(rate)
+            _mix_inversions(self.node_temperature)
+        elif not self.coils and turnover <= 1:
+            loss, charge_out, draw_out = self.two_stages(charge, draw, rate)
+            _mix_inversions(self.node_temperature)
+        else:
+            loss, charge_out, draw_out = self.in_parts(charge, draw, turnover, dt)
+        self.charge_heat_rate = charge * (self.charge_in.temperature - charge_out)
+        self.draw_heat_rate = draw * (draw_out - self.draw_in.temperature)
+        self.heat_loss = loss
         self.sum_up()
         # A pump that stands now will most likely start again at its last flow.
         self.last_charge_flow = charge or self.last_charge_flow
@@ -249,11 +221,53 @@ class StratifiedTank(Component):
         following = self.next_out(
             self.charge_out, self.last_charge_flow, self.charge_entry, self.charge_exit
         )
-        publish(self.charge_out, self.charge_in.mass_flow, charge_out * share, following, t, dt)
+        publish(self.charge_out, self.charge_in.mass_flow, charge_out, following, t, dt)
         following = self.next_out(
             self.draw_out, self.last_draw_flow, self.draw_entry, self.draw_exit
         )
-        publish(self.draw_out, self.draw_in.mass_flow, draw_out * share, following, t, dt)
+        publish(self.draw_out, self.draw_in.mass_flow, draw_out, following, t, dt)
+
+    def rest(self, rate: float) -> Means:
+        """Still water changes so little that a second stage would add nothing."""
+        nodes = self.node_temperature
+        loss = self.move_between_nodes(nodes, nodes, 0.0, 0.0, rate, False)
+        return loss, nodes[self.charge_exit], nodes[self.draw_exit]
+
+    def two_stages(self, charge: float, draw: float, rate: float) -> Means:
+        nodes, first, second = self.node_temperature, self.first_stage, self.second_stage
+        loss = self.move_between_nodes(nodes, first, charge, draw, rate, True)
+        charge_out = self.pass_charge(nodes, first, charge * rate)
+        draw_out = self.pass_draw(nodes, first, draw * rate)
+        loss += self.move_between_nodes(first, second, charge, draw, rate, True)
+        charge_out += self.pass_charge(first, second, charge * rate)
+        draw_out += self.pass_draw(first, second, draw * rate)
+        for index in range(len(nodes)):
+            nodes[index] = (nodes[index] + second[index]) / 2
+        return loss / 2, charge_out / 2, draw_out / 2
+
+    def in_parts(self, charge: float, draw: float, turnover: float, dt: float) -> Means:
+        if not turnover < MAX_SUBSTEPS:
+            raise ValueError(
+                "one step would renew each node {:.3g} times. Check the flows", turnover
+            )
+        parts = max(math.ceil(turnover), 1)
+        if self.coils:
+            parts = max(parts, math.ceil(dt / self.coil_step - 1e-9))
+            self.coil_out.temperature[:] = 0.0
+        loss = charge_out = draw_out = 0.0
+        for _ in range(parts):
+            means = self.two_stages(charge, draw, dt / parts / self.node_capacity)
+            loss, charge_out, draw_out = loss + means[0], charge_out + means[1], draw_out + means[2]
+            for coil in range(self.coils):
+                if not len(self.coil_conductances):
+                    update_conductances(self, coil)
+                self.coil_out.temperature[coil] += exchange(self, coil, dt / parts) / parts
+            _mix_inversions(self.node_temperature)
+        for coil in range(self.coils):
+            flow = self.coil_out.mass_flow[coil] = self.coil_in.mass_flow[coil]
+            drop = self.coil_in.temperature[coil] - self.coil_out.temperature[coil]
+            self.coil_heat_rate[coil] = flow * self.specific_heat * drop
+        return loss / parts, charge_out / parts, draw_out / parts
 
     def pass_charge(self, source: Any, target: Any, share: float) -> float:
         ends = self.charge_entry, self.charge_exit
@@ -268,7 +282,7 @@ class StratifiedTank(Component):
         )
 
     def move_between_nodes(
-        self, source: Any, target: Any, charge: float, draw: float, rate: float
+        self, source: Any, target: Any, charge: float, draw: float, rate: float, flows: bool
     ) -> float:
         """One Euler stage of the flows between nodes, conduction and losses. Return the loss."""
         losses, charge_path, draw_path = self.losses, self.charge_path, self.draw_path
@@ -277,8 +291,10 @@ class StratifiedTank(Component):
         here = source[0]
         for index in range(last):
             below = source[index + 1]
-            down = charge * charge_path[index] + draw * draw_path[index]
-            to_below = down * (here if down > 0 else below) + conduction * (here - below)
+            to_below = conduction * (here - below)
+            if flows:
+                down = charge * charge_path[index] + draw * draw_path[index]
+                to_below += down * (here if down > 0 else below)
             loss = losses[index] * (here - ambient)
             target[index] = here + rate * (from_above - to_below - loss)
             here, from_above = below, to_below
@@ -310,8 +326,8 @@ class StratifiedTank(Component):
         for value in self.node_temperature:
             total += value
         self.temperature, self.stored_energy = total / self.nodes, total * self.node_capacity
-        if self.coils:
-            self.stored_energy += self.coil_water.sum() * self.tube_capacity
+        for cell in range(len(self.coil_water) if self.coils else 0):
+            self.stored_energy += self.coil_water[cell] * self.tube_capacity
 
 
 def _pass_through(

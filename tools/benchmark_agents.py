@@ -1,7 +1,6 @@
 """Train Santiago's agents, and print the tables of docs/training.md.
 
-Usage: .venv/bin/python -m tools.benchmark_agents speed
-       .venv/bin/python -m tools.benchmark_agents seeds FOLDER WEATHER_FILE
+Usage: .venv/bin/python -m tools.benchmark_agents seeds FOLDER WEATHER_FILE
        .venv/bin/python -m tools.benchmark_agents algorithms FOLDER
 
 A training that FOLDER already holds is not repeated. On two cores, `seeds` takes half an hour.
@@ -141,7 +140,8 @@ def environment_year(count: int) -> float:
         return (time.perf_counter() - began) / count * 365 / (26 * 14)
 
 
-def speed() -> None:
+def speed() -> float:
+    """Return the cost of an environment against the plain run."""
     cases = {
         "Plain compiled run": plain_year,
         "`Environment`": lambda: environment_year(1),
@@ -156,10 +156,11 @@ def speed() -> None:
             for name, seconds in zip(cases, medians, strict=True)
         ],
     )
+    return medians[1] / medians[0]
 
 
 if __name__ == "__main__":
-    commands: dict[str, Any] = {"speed": speed, "seeds": seeds, "algorithms": algorithms}
+    commands: dict[str, Any] = {"seeds": seeds, "algorithms": algorithms}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import signal
 import sys
 from importlib import metadata
@@ -73,6 +75,9 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # A job scheduler stops a run with SIGTERM. It keeps its results, as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Starting makes many objects that last, and searching them for garbage takes a tenth of a run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="cosim")
     except InputError as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import zipfile
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from lxml import etree
 from cosim.errors import unknown
 from cosim.fmi.variables import Variables
 from cosim.model.ports import Port
-from cosim.model.zips import ZIP_FAULTS, escapes
+from cosim.model.zips import ZIP_FAULTS, check_size, escapes
 
 CO_SIMULATION, MODEL_EXCHANGE = "co_simulation", "model_exchange"
 
@@ -28,6 +27,10 @@ class Archive:
             raise ValueError(
                 f"{path} is not an FMU: it is not a zip archive, or a broken one."
             ) from None
+        try:
+            check_size(archive)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
         for name in self.names:
             if escapes(name):
                 raise ValueError(f'{path} holds the path "{name}", which escapes the archive.')
@@ -39,6 +42,10 @@ class Archive:
             raise ValueError(f"{path} has no readable modelDescription.xml: {error}") from None
         self.version = int(self.model.fmiVersion[0])
         self._read_skipped_attributes()
+        try:
+            self.variables = Variables(self.model)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
 
     def _read_skipped_attributes(self) -> None:
         """FMPy drops a variable's relativeQuantity, and the bounds of unsigned integers."""
@@ -88,10 +95,6 @@ class Archive:
 
     def flags(self, interface: str) -> Any:
         return self.model.coSimulation if interface == CO_SIMULATION else self.model.modelExchange
-
-    @cached_property
-    def variables(self) -> Variables:
-        return Variables(self.model)
 
     def ports(self) -> dict[str, Port]:
         return self.variables.ports

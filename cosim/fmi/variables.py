@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from cosim.model import units
-from cosim.model.ports import Causality, Port
+from cosim.model.ports import Causality, Port, check_length
 from cosim.model.settings import limits
 
 _KINDS: dict[str, type] = {
@@ -64,6 +64,7 @@ class Variables:
         names, kind = [variable.name], _KINDS[variable.type]
         if variable.dimensions:
             count = math.prod(_length(dimension, sizes) for dimension in variable.dimensions)
+            check_length(variable.name, count)
             names = [f"{variable.name}[{index + 1}]" for index in range(count)]
         self.elements[variable.name] = names
         causality: Causality = "input" if variable.causality == "input" else "output"

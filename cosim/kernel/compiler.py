@@ -6,18 +6,19 @@ import functools
 import hashlib
 import os
 import sys
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, cast
 
 import numba
-import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import overload, overload_method
 
 from cosim.kernel import pointers
 from cosim.kernel.reach import Reach
+from cosim.model.cache import cache_folder, store
 
 # Numba keeps cached code beside the source of a function. This stub puts it in our folder.
 _STUB = "def entry(block, table, t, dt):\n    function(make_view(block, table), t, dt)\n"
@@ -63,10 +64,32 @@ def compile_function(
         vars(stub).update(function=function, make_view=pointers.view_maker(view))
         exec(compile(_STUB, path or "<kernel>", "exec"), vars(stub))
         sys.modules[stub.__name__] = stub
-        compiler = numba.njit(pointers.ENTRY_SIGNATURE, cache=bool(path), nogil=True, **options)
-        dispatcher = compiler(stub.entry)
+        dispatcher = numba.njit(cache=bool(path), nogil=True, **options)(stub.entry)
+        _load_or_compile(dispatcher)
         _compiled[identity] = Compiled(dispatcher, pointers.address_of(dispatcher))
     return _compiled[identity]
+
+
+def _load_or_compile(dispatcher: Any) -> None:
+    """Numba's own loading first imports all that compiling could need, which takes 0.7 s."""
+    from numba.cpython import hashing  # noqa: F401  Code may use its symbols, and the runtime's.
+
+    with global_compiler_lock:
+        rtsys.initialize(dispatcher.targetctx)
+        stored = None
+        if dispatcher.stats.cache_path:
+            stored = dispatcher._cache._load_overload(
+                pointers.ENTRY_SIGNATURE, dispatcher.targetctx
+            )
+        if stored is not None:
+            dispatcher.add_overload(stored)
+        else:
+            try:
+                dispatcher.compile(pointers.ENTRY_SIGNATURE)
+            except OSError:  # The cache is on a full disk, but the code is ready.
+                if not dispatcher.overloads:
+                    raise
+        dispatcher.disable_compile()
 
 
 def _as_overload(function: FunctionType) -> Callable[..., FunctionType]:
@@ -76,16 +99,6 @@ def _as_overload(function: FunctionType) -> Callable[..., FunctionType]:
 
 def _write_stub(name: str) -> Path | None:
     """None if there is nowhere to write; the function is then compiled in every process."""
-    folder = Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("thermal-cosim"))
-    path = folder / f"{name}.py"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not path.exists():
-            with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
-                file.write(_STUB)
-            # Numba checks the time stamp, which must not depend on who won a race to write.
-            os.utime(file.name, (1e9, 1e9))
-            Path(file.name).replace(path)
-    except OSError:
-        return None
-    return path if os.access(folder, os.W_OK) else None
+    path = cache_folder() / f"{name}.py"
+    is_there = os.access(path, os.R_OK) or store(path, _STUB)
+    return path if is_there and os.access(path.parent, os.W_OK) else None

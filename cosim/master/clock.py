@@ -11,6 +11,16 @@ from cosim.model.component import DEFAULT_START
 from cosim.model.scenario import Scenario
 from cosim.model.settings import Setting
 
+MOST_STEPS = 10**10
+"""Three centuries of seconds. A mistaken unit would else start a run that never ends."""
+
+
+def _check_count(count: int, step: int) -> None:
+    if count > MOST_STEPS:
+        raise ValueError(
+            f"that makes {count:,} steps of {units.span(step)}, above the limit of {MOST_STEPS:,}."
+        )
+
 
 @dataclass
 class Clock:
@@ -41,6 +51,7 @@ class Clock:
                 f"a period must be a multiple or a divisor of the step, {units.span(self.step)}, "
                 f"and {units.span(ticks)} is neither."
             )
+        _check_count(self.steps * self.step // ticks, ticks)
         return ticks
 
 
@@ -58,7 +69,9 @@ def read_clock(scenario: Scenario, problems: Problems) -> Clock:
         problems.add(f"{scenario.place}, simulation", 'give a duration, as in duration = "3 d".')
     elif len(problems.lines) == before:
         with problems.at(duration.place):
-            clock.steps = clock.whole_steps(duration.value)
+            steps = clock.whole_steps(duration.value)
+            _check_count(steps, clock.step)
+            clock.steps = steps
     return clock
 
 

@@ -166,6 +166,10 @@ class Engine:
         else:
             self._walk(steps)
 
+    def expect_whole_run(self) -> None:
+        """A long one is then at full speed from its first step."""
+        self._walker.expect(self.plant.clock.steps)
+
     def extend(self, steps: int) -> None:
         """Let it run beyond the scenario's duration."""
         self.plant.clock.steps = self._walker["last_step"] = steps

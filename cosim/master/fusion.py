@@ -22,6 +22,7 @@ _SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
 # exception before the arguments.
 _PARAMETERS = "ptr %result, ptr %error, i64 {}, i64 {}, double %t, double %dt"
 _RETURNED_NONE = -2
+_MULTIPLY_ADD = "@llvm.fmuladd.f64"
 
 
 def fuse(tables: Mapping[str, Any]) -> Any:
@@ -37,9 +38,13 @@ def fuse(tables: Mapping[str, Any]) -> Any:
 
     runs = [list(rows) for fits, rows in groupby(range(1, len(slaves)), can_fuse) if fits]
     text = "\n".join(line for rows in runs for line in _Writer(tables).function(rows))
-    text += "\n".join(["", *_Writer(tables).sums()])
+    text += "\n".join(
+        ["", f"declare double {_MULTIPLY_ADD}(double, double, double)", *_Writer(tables).sums()]
+    )
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    machine = target.create_target_machine(opt=1, jit=True)
+    machine = target.create_target_machine(
+        llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
+    )
     module = llvm.parse_assembly(text)
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
@@ -133,19 +138,19 @@ class _Writer:
             self._store(self._let(f"fadd double {scaled}, {_literal(offset)}"), target)
 
     def _guards(self, first: int, end: int) -> str:
-        """A value less itself is 0 if it is finite, and else NaN. So one test serves them all."""
-        is_sound, total = "true", ""
+        """A value times 0 is 0 if it is finite, and else NaN. So one test serves them all."""
+        is_sound, total = "true", "0.0"
         for row in range(first, end):
             value, (low, high) = (
                 self._load(self._tables["guards"][row]),
                 self._tables["limits"][row],
             )
-            zero = self._let(f"fsub double {value}, {value}")
-            total = self._let(f"fadd double {total}, {zero}") if total else zero
+            total = self._let(
+                f"call double {_MULTIPLY_ADD}(double {value}, double 0.0, double {total})"
+            )
             for test, bound in (("oge", low), ("ole", high)):
                 if abs(bound) < sys.float_info.max:
                     holds = self._let(f"fcmp {test} double {value}, {_literal(bound)}")
                     is_sound = self._let(f"and i1 {is_sound}, {holds}")
-        if total:
-            is_sound = self._let(f"and i1 {is_sound}, {self._let(f'fcmp ord double {total}, 0.0')}")
-        return is_sound
+        is_finite = self._let(f"fcmp ord double {total}, 0.0")
+        return self._let(f"and i1 {is_sound}, {is_finite}")

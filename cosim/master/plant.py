@@ -28,6 +28,8 @@ from cosim.model.settings import scalar
 from cosim.model.slave import Slave
 from cosim.model.task import read_interface
 
+_MOST_SLAVES = 10_000
+
 
 class Plant:
     """Nothing is raised here: all mistakes are in `problems`, for the caller to add to."""
@@ -47,6 +49,10 @@ class Plant:
                 self.seed = seed.value
         if not scenario.slaves and not problems.lines:
             problems.add(scenario.place, "there is no slave. Add a table such as [slaves.tank].")
+        if (count := len(scenario.slaves)) > _MOST_SLAVES:
+            raise InputError(
+                f"{scenario.place}: it has {count:,} slaves, above the limit of {_MOST_SLAVES:,}."
+            )
         self.seat: Seat | None = None
         has_seat = _has_seat(scenario)
         for name in sorted(scenario.slaves.keys() - {CONTROLLER} if has_seat else scenario.slaves):

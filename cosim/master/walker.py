@@ -98,12 +98,15 @@ class Walker:
         finally:
             self._slaves[row, loop.FUNCTION] = function
 
-    def advance(self, steps: int, pause_at: int = 0) -> None:
-        cursor, rows, addresses = self._cursor, self._rows, self._addresses
-        self["stop"] = self["step"] + steps
+    def expect(self, steps: int) -> None:
         self._steps_to_fusion -= steps
         if self._steps_to_fusion <= 0 and self._fused is None:
             self._fused = fuse(self._tables)
+
+    def advance(self, steps: int, pause_at: int = 0) -> None:
+        cursor, rows, addresses = self._cursor, self._rows, self._addresses
+        self["stop"] = self["step"] + steps
+        self.expect(steps)
         try:
             self._loop(*addresses, 0.0, 0.0)
             while cursor[_STATUS] == loop.SLAVE_DUE and cursor[_POSITION] != pause_at:

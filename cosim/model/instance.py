@@ -14,7 +14,7 @@ from cosim.errors import InputError, Problems, explain, unknown
 from cosim.model import slips, units
 from cosim.model.component import Model, RunContext, declarations
 from cosim.model.layout import Layout, resolved_unit
-from cosim.model.ports import Description, Port
+from cosim.model.ports import Description, Port, check_length
 from cosim.model.settings import Setting, parameter_value, scalar
 from cosim.model.variables import (
     File,
@@ -129,6 +129,7 @@ class Instance:
         if isinstance(size, str):
             value = getattr(self.model, size)
             size = len(value) if isinstance(value, np.ndarray | dict) else int(value)
+        check_length("an array", 0 if size is ... else size)
         return np.full(0 if size is ... else size, float(start))
 
     def _set_inputs(self, problems: Problems, place: str) -> dict[str, Any]:

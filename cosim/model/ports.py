@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from cosim.model.variables import UNBOUNDED, Bounds
 
+MOST_ELEMENTS = 1_000_000
 Causality = Literal["parameter", "input", "output"]
 STREAM_FIELDS = ("temperature", "mass_flow")
 KIND_NAMES: dict[type, str] = {
@@ -19,6 +20,12 @@ KIND_NAMES: dict[type, str] = {
     str: "text",
     bytes: "binary",
 }
+
+
+def check_length(name: str, length: int) -> None:
+    """Each element of an array is a port, with a name of its own."""
+    if length > MOST_ELEMENTS:
+        raise ValueError(f"{name} has {length:,} elements, above the limit of {MOST_ELEMENTS:,}.")
 
 
 @dataclass(frozen=True)

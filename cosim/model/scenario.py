@@ -13,7 +13,7 @@ from typing import Any
 from cosim.errors import InputError, Problems, unknown
 from cosim.model import places, registry
 from cosim.model.ports import matching
-from cosim.model.schema import Document, SlaveSection, TaskSection, read_document
+from cosim.model.schema import DEEPEST, Document, SlaveSection, TaskSection, read_document
 from cosim.model.settings import Setting, flattened
 
 CONTROLLER = "controller"
@@ -121,6 +121,8 @@ def read_scenario(source: str | Path, read_package: PackageReader | None = None)
         if document.extends is None:
             break
         place = f"{_shown(path)}, extends"
+        if len(layers) >= DEEPEST:
+            raise InputError(f"{place}: more than {DEEPEST} files extend each other.")
         try:
             path = locate(document.extends, path.parent)
         except InputError as error:
@@ -150,9 +152,10 @@ def _shown(path: Path) -> str:
 
 def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -> None:
     """Lay a file's tables over what the scenario has."""
+    shown, folder = _shown(path), path.resolve().parent
 
     def setting(value: Any, key: str) -> Setting:
-        return Setting(value, f"{_shown(path)}, {table}{key}", path.resolve().parent)
+        return Setting(value, f"{shown}, {table}{key}", folder)
 
     scenario.files += [path.resolve()] * (not table)
     for name, chosen in document.controllers.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -13,6 +14,12 @@ from cosim.errors import InputError, Problems, unknown
 from cosim.model.text import read_text
 
 FORMAT = 1
+DEEPEST = 100
+"""Of tables within tables, and of files that extend each other."""
+_MOST_BYTES = 10**7
+_LONG_KEY = re.compile(
+    rf"""(?:^|[\[{{,])(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){{{DEEPEST}}}""", re.M
+)
 Patterns = str | list[str]
 
 
@@ -120,11 +127,31 @@ class Document(_Section):
     report: ReportSection = Field(default_factory=ReportSection)
 
 
+def _parsed(path: Path, shown: str) -> dict[str, Any]:
+    if path.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"{shown} is larger than the limit of {_MOST_BYTES / 1e6:.0f} MB.")
+    text = read_text(path, unicode_only=True)
+    too_deep = ValueError(f"{shown} is nested more than {DEEPEST} deep.")
+    if _LONG_KEY.search(text):  # The parser's time and memory grow with the square of its length.
+        raise too_deep
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    level: list[Any] = [data]
+    for _ in range(DEEPEST):
+        inner = (item for each in level for item in (each.values() if type(each) is dict else each))
+        level = [item for item in inner if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return data
+
+
 def read_document(path: Path, shown: str, problems: Problems) -> Document:
     """Read a file. An unknown key goes to `problems`; anything worse raises InputError."""
     try:
-        data = tomllib.loads(read_text(path, unicode_only=True))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        data = _parsed(path, shown)
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{shown}: this is not valid TOML: {error}.") from None
     except ValueError as error:
         raise InputError(str(error)) from None

@@ -1,4 +1,4 @@
-"""Units, in FMI's spelling (`J/(kg.K)`, `m3`). Pint works here, at load time, never in the loop."""
+"""Units, in FMI's spelling (`J/(kg.K)`, `m3`). They convert at load time, never in the loop."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import math
 import re
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from cosim.model.base_units import DIFFERENCE, SYMBOLS, meaning
 
 TICKS_PER_SECOND = 1_000_000
-DIFFERENCE = "deltaK"
-"""A temperature difference. It converts to K, but never to degC, which has an offset."""
 
 _SYNONYMS = {
     "": "1",
@@ -23,19 +23,7 @@ _SYNONYMS = {
     "°": "deg",
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
-_POWER = re.compile(r"(?<=[^\W\d_]|\))(?:\^|\*\*)?(-?\d)(?!\d)")
-_FACTORS = re.compile(r"(?:[^\W\d]|[%/() .·*]|(?<![\w.])1(?![\w.]))+")
-_BASE_UNITS = {
-    "kilogram": "kg",
-    "meter": "m",
-    "second": "s",
-    "ampere": "A",
-    "kelvin": "K",
-    "mole": "mol",
-    "candela": "cd",
-    "radian": "rad",
-}
-BASE_UNITS = tuple(_BASE_UNITS.values())
+BASE_UNITS = tuple(SYMBOLS.values())
 
 
 class Conversion(NamedTuple):
@@ -97,32 +85,9 @@ def is_difference(unit: str | None) -> bool:
     return unit is not None and unit.startswith("delta")
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry()
-    registry.define(f"{DIFFERENCE} = kelvin")
-    return registry
-
-
 def spelling(unit: str) -> str:
     """The usual spelling of a unit that people write in several ways."""
     return _SYNONYMS.get(unit.strip(), unit.strip())
-
-
-@cache
-def _parse(unit: str) -> Any:
-    text = spelling(unit).replace("²", "2").replace("³", "3").replace("°", "deg")
-    text = re.sub(r"^([^/]+)/([^/()*]+)$", r"\1/(\2)", text)  # TRNSYS writes kJ/hr.m^2.K.
-    # Pint evaluates arithmetic, so only names and one-digit powers may reach it.
-    bare = _POWER.sub("", text)
-    if len(text) < 80 and _FACTORS.fullmatch(bare) and "**" not in bare:
-        try:
-            return _registry().parse_units(re.sub("[.·]", "*", _POWER.sub(r"**\1", text)))
-        except Exception:  # Pint's parser raises many unrelated types.
-            pass
-    raise ValueError(f'"{unit}" is not a known unit. Write units like kg/h, m3, degC or W/(m2.K).')
 
 
 @cache
@@ -130,15 +95,11 @@ def in_base_units(unit: str) -> tuple[dict[str, int], Conversion]:
     """A unit's SI exponents, and the conversion to them. An angle counts as a dimension."""
     if unit in _defined:
         return _defined[unit]
-    quantity = _registry().Quantity
-    zero, one = (quantity(value, _parse(unit)).to_base_units() for value in (0.0, 1.0))
-    exponents = {_BASE_UNITS.get(name, name): int(power) for name, power in one.unit_items()}
-    scale = float(one.magnitude - zero.magnitude)
-    # Pint's arithmetic leaves noise in the last digits: a litre is 0.0010000000000000002 m3.
-    tidy = float(f"{scale:.10g}")
-    if math.isclose(scale, tidy, rel_tol=1e-14):
-        scale = tidy
-    return exponents, Conversion(scale, float(zero.magnitude))
+    if (found := meaning(spelling(unit))) is None:
+        raise ValueError(
+            f'"{unit}" is not a known unit. Write units like kg/h, m3, degC or W/(m2.K).'
+        )
+    return found[0], Conversion(*found[1:])
 
 
 def conversion(source: str | None, target: str | None) -> Conversion:

@@ -63,6 +63,7 @@ class Collector:
     def begin(self, engine: Engine, checkpoints: Checkpoints | None, progress: Progress) -> None:
         """If there is a checkpoint, bring the engine to it. That changes no file."""
         self.kpis.begin(engine)
+        engine.expect_whole_run()
         if not checkpoints or not (stop := checkpoints.step):
             return
         checkpoints.restore(engine)

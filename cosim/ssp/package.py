@@ -13,7 +13,7 @@ from urllib.request import url2pathname
 
 from cosim.errors import InputError, unknown
 from cosim.model.scenario import Scenario
-from cosim.model.zips import ZIP_FAULTS, escapes
+from cosim.model.zips import ZIP_FAULTS, check_size, escapes
 
 MAIN = "SystemStructure.ssd"
 _ZIP_FAULTS = (*ZIP_FAULTS, OSError, ValueError)
@@ -41,6 +41,7 @@ class Package:
             self._archive = resources.enter_context(zipfile.ZipFile(self.path))
         except _ZIP_FAULTS as error:
             raise ValueError(f"this is not a readable zip archive: {error}.") from None
+        check_size(self._archive)
         for name, count in Counter(self._archive.namelist()).items():
             if escapes(name):
                 raise ValueError(f'the entry "{name}" leads out of the archive.')
@@ -82,7 +83,6 @@ class Package:
             return self._unpacked[name]
         if name not in self._archive.namelist():
             raise ValueError(f"the archive has {unknown('file', name, self._archive.namelist())}")
-        # zipfile never yields more than the stated size.
         size = self._archive.getinfo(name).file_size
         if size > shutil.disk_usage(self._folder).free / 2:
             raise ValueError(f"{name} unpacks to {size:,} bytes, over half the free disk space.")

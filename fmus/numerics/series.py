@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 
 def find_row(times: Any, time: float, guess: int) -> int:
     if times[guess] <= time < times[guess + 1]:
         return guess
-    return min(max(int(np.searchsorted(times, time, side="right")) - 1, 0), len(times) - 2)
+    low, high = 0, len(times) - 1  # np.searchsorted would import SciPy each time that it loads.
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[middle] <= time else (low, middle)
+    return low
 
 
 def held_mean(times: Any, values: Any, row: int, time: float, dt: float) -> float:

@@ -123,7 +123,10 @@ def copies(count: int, folder: Path) -> Path:
     many |= {"kpis": {}, "record": {"variables": []}}
     for prefix in (f"plant_{number}_" for number in range(count)):
         many["slaves"] |= {prefix + name: slave for name, slave in one["slaves"].items()}
-        many["connections"] |= {prefix + a: prefix + b for a, b in one["connections"].items()}
+        for target, source in one["connections"].items():
+            many["connections"][prefix + target] = (
+                prefix + source if isinstance(source, str) else [prefix + each for each in source]
+            )
         many["kpis"][f"{prefix}reward"] = {"final": f"{prefix}score.total_reward"}
         many["record"]["variables"] += [prefix + name for name in one["record"]["variables"]]
     (folder / "many.toml").write_text(tomli_w.dumps(many))

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import struct
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -22,7 +23,6 @@ _SLOT = {name: index for index, name in enumerate(loop.SCALARS)}
 # exception before the arguments.
 _PARAMETERS = "ptr %result, ptr %error, i64 {}, i64 {}, double %t, double %dt"
 _RETURNED_NONE = -2
-_MULTIPLY_ADD = "@llvm.fmuladd.f64"
 
 
 def fuse(tables: Mapping[str, Any]) -> Any:
@@ -38,9 +38,7 @@ def fuse(tables: Mapping[str, Any]) -> Any:
 
     runs = [list(rows) for fits, rows in groupby(range(1, len(slaves)), can_fuse) if fits]
     text = "\n".join(line for rows in runs for line in _Writer(tables).function(rows))
-    text += "\n".join(
-        ["", f"declare double {_MULTIPLY_ADD}(double, double, double)", *_Writer(tables).sums()]
-    )
+    text += "\n".join(["", *_Writer(tables).sums()])
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(
         llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
@@ -81,7 +79,8 @@ class _Writer:
         return self._let(f"getelementptr double, ptr {base}, i64 {index}")
 
     def _load(self, index: int) -> str:
-        return self._let(f"load double, ptr {self._cell(index)}")
+        # Else neighbours are loaded as one, which must wait until both have been stored.
+        return self._let(f"load volatile double, ptr {self._cell(index)}")
 
     def _store(self, value: str, index: int, base: str = "%values") -> None:
         self._lines.append(f"store double {value}, ptr {self._cell(index, base)}")
@@ -91,7 +90,7 @@ class _Writer:
         for row in rows:
             self._slave(row)
         self._lines.append("ret i32 0\nbad:")
-        self._store(_literal(loop.BAD_VALUE), _SLOT["status"], "%plan")
+        self._store(_literal(loop.IN_DOUBT), _SLOT["status"], "%plan")
         yield from self._lines
         yield "ret i32 0\n}"
 
@@ -103,11 +102,7 @@ class _Writer:
             self._store(self._load(index), copy)
         for index, *ends in self._tables.get("extremes", ()):
             for end, test in zip(ends, ("olt", "ogt"), strict=True):
-                value, before = self._load(index), self._load(end)
-                is_beyond = self._let(f"fcmp {test} double {value}, {before}")
-                self._store(
-                    self._let(f"select i1 {is_beyond}, double {value}, double {before}"), end
-                )
+                self._store(self._further(test, self._load(index), self._load(end)), end)
         yield from (_head("sums"), *self._lines, "ret i32 0\n}")
 
     def _slave(self, row: int) -> None:
@@ -138,19 +133,35 @@ class _Writer:
             self._store(self._let(f"fadd double {scaled}, {_literal(offset)}"), target)
 
     def _guards(self, first: int, end: int) -> str:
-        """A value times 0 is 0 if it is finite, and else NaN. So one test serves them all."""
-        is_sound, total = "true", "0.0"
-        for row in range(first, end):
-            value, (low, high) = (
-                self._load(self._tables["guards"][row]),
-                self._tables["limits"][row],
-            )
-            total = self._let(
-                f"call double {_MULTIPLY_ADD}(double {value}, double 0.0, double {total})"
-            )
-            for test, bound in (("oge", low), ("ole", high)):
+        """A quick test that no bad value passes. The loop looks again at whatever fails it.
+
+        A sum less itself is 0 only if each term is finite. Of the values that share a bound, only
+        the nearest is compared with it.
+        """
+        values = [self._load(index) for index in self._tables["guards"][first:end]]
+        if not values:
+            return "true"
+        total = self._folded(values, lambda a, b: self._let(f"fadd double {a}, {b}"))
+        is_sound = self._let(f"fcmp ord double {self._let(f'fsub double {total}, {total}')}, 0.0")
+        sharing: dict[tuple[str, float], list[str]] = {}
+        for value, limits in zip(values, self._tables["limits"][first:end], strict=True):
+            for beyond, bound in zip(("olt", "ogt"), limits, strict=True):
                 if abs(bound) < sys.float_info.max:
-                    holds = self._let(f"fcmp {test} double {value}, {_literal(bound)}")
-                    is_sound = self._let(f"and i1 {is_sound}, {holds}")
-        is_finite = self._let(f"fcmp ord double {total}, 0.0")
-        return self._let(f"and i1 {is_sound}, {is_finite}")
+                    sharing.setdefault((beyond, bound), []).append(value)
+        for (beyond, bound), group in sharing.items():
+            nearest = self._folded(group, partial(self._further, beyond))
+            within = "oge" if beyond == "olt" else "ole"
+            holds = self._let(f"fcmp {within} double {nearest}, {_literal(bound)}")
+            is_sound = self._let(f"and i1 {is_sound}, {holds}")
+        return is_sound
+
+    def _further(self, beyond: str, first: str, second: str) -> str:
+        is_beyond = self._let(f"fcmp {beyond} double {first}, {second}")
+        return self._let(f"select i1 {is_beyond}, double {first}, double {second}")
+
+    @staticmethod
+    def _folded(values: list[str], combine: Callable[[str, str], str]) -> str:
+        """In pairs, so that no result waits for all the others."""
+        while len(values) > 1:
+            values = [*values[2:], combine(values[0], values[1])]
+        return values[0]

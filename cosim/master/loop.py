@@ -15,6 +15,8 @@ from cosim.model.units import TICKS_PER_SECOND
 
 # Why the loop returned.
 REACHED_STOP, SLAVE_DUE, BAD_VALUE = range(3)
+# Fused code has stepped the slave at `position`, and leaves its checks and the rest to the loop.
+IN_DOUBT = 3
 
 # The columns of `slaves`. Each *_END is where the slave's rows end in another table. Its rows of
 # `conversions` are those before its step, and then those after it.
@@ -74,9 +76,9 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
                 resuming = False
             elif slave[FUSED]:
                 call_step(slave[FUSED], plan.own_address, cells, step_t, step_dt)
-                if plan.status == BAD_VALUE:
-                    return
                 position = slave[FUSED_END]
+                if plan.status == IN_DOUBT:
+                    position, resuming, plan.status = plan.position, True, REACHED_STOP
                 continue
             elif is_plain or plan.step % slave[EVERY] == 0:
                 plan.position = position

@@ -88,6 +88,17 @@ def test_a_fault_is_reported_in_the_same_words(plant, write, both_ways, fault):
     assert fused == walked
 
 
+def test_sound_values_whose_sum_overflows_stop_nothing(plant, write, both_ways):
+    model = MODELS.format(fault="self.a = self.b = 1e308")
+    write(
+        "models.py",
+        model.replace("    value = Output(", "    a, b = Output(), Output()\n    value = Output("),
+    )
+    walked, fused = both_ways(lambda: cosim.run(plant(PLANT)).frame())
+    assert fused.equals(walked)
+    assert fused["ramp.b"].iloc[-1] == 1e308
+
+
 def test_an_input_can_be_held_and_released(plant, write, both_ways):
     write("models.py", MODELS.format(fault="pass"))
 

@@ -14,7 +14,7 @@ _Names = list[str] | None
 
 
 def command(
-    file: Annotated[Path, Argument(help="A CSV file whose first column is the time.")],
+    file: Annotated[Path, Argument(help="A CSV or xlsx file whose first column is the time.")],
     column: Annotated[str, Option(metavar="NAME", help="What to forecast.")],
     model: Annotated[str, Option(metavar="NAME", help="Such as auto, ridge or wavelet_ann.")],
     test_from: Annotated[str, Option(metavar="DATE", help="It learns from the rows before.")],

@@ -12,7 +12,7 @@ from cosim.cli.options import Options, Overwrite, Settings, Speed, assignments
 
 def command(
     source: Annotated[
-        str, Argument(help="A combisystem scenario, a bench that extends one, or a lab's CSV.")
+        str, Argument(help="A combisystem scenario, a bench that extends one, or a lab's log.")
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")],
     condition: Annotated[

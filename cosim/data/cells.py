@@ -59,15 +59,13 @@ def delimiter_of(text: str) -> str:
     numeric = [line for line in last if re.search(r"^[-+.]?\d|[,;|\t] *[-+.]?\d[\d.,]*$", line)]
     for lines in (last, numeric, first):
         for mark in "\t;,|":
-            if sum(mark in line for line in lines) > len(lines) / 2:
-                # Titles may hold more commas than a short table has rows.
-                return _other_than_comma(numeric) if mark == "," else mark
-    is_spaced = sum(" " in line and "," not in line for line in numeric) > len(numeric) / 2
-    return SPACES if is_spaced and not re.search(r"^[^#\n]*,.*\n\d{4}-", text[:2000], re.M) else ","
-
-
-def _other_than_comma(numeric: list[str]) -> str:
-    return next((mark for mark in "\t;|" if numeric and all(mark in row for row in numeric)), ",")
+            if sum(mark in line for line in lines) <= len(lines) / 2:
+                continue
+            # The commas may be decimal marks, in a table that is shorter than its titles.
+            rivals = (("\t", numeric), (";", numeric), ("|", first)) if mark == "," else ()
+            in_all = (each for each, rows in rivals if rows and all(each in row for row in rows))
+            return next(in_all, mark)
+    return SPACES if sum(" " in line for line in numeric) > len(numeric) / 2 else ","
 
 
 def _sample(text: str, first: int, end: int | None) -> list[str]:

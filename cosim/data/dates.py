@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
-from functools import cache, lru_cache
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -182,8 +183,7 @@ def _settled(
         text = next(text for text, day in best.items() if day is None)
         cause = f'"{text}" is no date, if day and month are in the order of the other rows.'
         raise file.error(rows[text], cause)
-    # Those who write dots put the day first.
-    for other in whole[1:] if "." not in next(iter(fields)) else ():
+    for other in whole[1:]:
         if text := next((text for text in fields if other[text] != whole[0][text]), ""):
             raise file.error(
                 rows[text],
@@ -197,13 +197,16 @@ def _settled(
 def _possible_orders(heading: str, fields: dict[str, list[str]]) -> list[str]:
     if stated := [order for order, form in _STATED.items() if re.search(form, heading.lower())]:
         return stated
-    firsts, _, lasts = (set(each) for each in zip(*fields.values(), strict=True))
-    # Of a short year and a day, the year is the one that changes less.
-    if any(len(last) == 4 for last in lasts) or len(lasts) < len(firsts):
-        return ["dmy", "mdy"]
-    if len(firsts) < len(lasts):
-        return ["ymd"] if "." in next(iter(fields)) else ["mdy", "dmy", "ymd"]
-    return ["dmy", "mdy", "ymd"]
+    orders = ["dmy", "mdy"]
+    # Those who write dots put the day first.
+    if "." in next(iter(fields)) and all(_day(each, "dmy") for each in fields.values()):
+        orders = ["dmy"]
+    # A short year may also come first, unless that field counts up within a month.
+    counts_days = any(
+        earlier[1:] == later[1:] and abs(int(later[0]) - int(earlier[0])) == 1
+        for earlier, later in pairwise(fields.values())
+    )
+    return orders if counts_days else [*orders, "ymd"]
 
 
 def _day(fields: Sequence[str], order: str) -> datetime | None:
@@ -216,7 +219,6 @@ def _day(fields: Sequence[str], order: str) -> datetime | None:
     return found if found < datetime.max - timedelta(1) else None  # It may end at 24:00.
 
 
-@cache
 def _month(name: str) -> int:
     """From 1, or 0 for another word."""
     for number, spellings in enumerate(_MONTHS, 1):

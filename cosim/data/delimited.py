@@ -14,7 +14,7 @@ from cosim.data.cells import Row, delimiter_of, split, without_collection
 from cosim.data.workbook import is_workbook, read_sheet
 from cosim.model.text import decoded, read_bytes
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -73,10 +73,9 @@ class DelimitedFile:
 
     def _drop_margin(self) -> None:
         """A table may begin in a sheet's second column, with a title in the first."""
-        while any(len(row.cells) > 1 for row in self.rows) and not any(
-            row.cells[0] and len(row.cells) > 1 for row in self.rows
-        ):
-            margin = min(_margin(row) for row in self.rows if len(row.cells) > 1)
+        if any(row.cells[0] and len(row.cells) > 1 for row in self.rows):
+            return
+        if margin := min((_margin(row) for row in self.rows if len(row.cells) > 1), default=0):
             for row in self.rows:
                 del row.cells[: min(margin, _margin(row))]
 
@@ -115,7 +114,7 @@ class DelimitedFile:
 
     def readings(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """Likewise, but a cell that is empty or says `NA` is NaN."""
-        present = [row.cell(column).lower() not in _BLANKS for row in rows]
+        present = [row.cell(column).lower() not in BLANKS for row in rows]
         values = np.full(len(rows), np.nan)
         kept = [row for row, is_present in zip(rows, present, strict=True) if is_present]
         values[present] = self.numbers(kept, column, name)

@@ -15,7 +15,7 @@ MOST_TITLES = 200
 TIME_UNITS = r"h|hrs?|hours?|mins?|minutes?|d|days?|ms|s|secs?|seconds?"
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _BRACKETED = re.compile(r"[\[(](.*)[\])]")
-_UNIT_OF_TIMES = re.compile(rf"|-|units?|utc|ts|{TIME_UNITS}|.*(yy|jj|hh:).*", re.I)
+_UNIT_OF_TIMES = re.compile(rf"-?|units?|utc|ts|{TIME_UNITS}|.*(yy|jj|hh:).*", re.I)
 
 
 def is_number(cell: str) -> bool:

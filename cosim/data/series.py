@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cosim.data import clock_changes, dates
 from cosim.data.cells import Row
-from cosim.data.delimited import DelimitedFile
+from cosim.data.delimited import BLANKS, DelimitedFile
 from cosim.data.headers import (
     is_number,
     name_and_unit,
@@ -85,9 +85,7 @@ def read_series(
 
 
 def _table(file: DelimitedFile, header: str, has_times: bool) -> tuple[Row, list[Row]]:
-    if header or not has_times:
-        numeric = (re.match(r"[-+]?[.,]?\d", row.cells[0]) for row in file.rows)
-        first = next((index for index, match in enumerate(numeric) if match), len(file.rows))
+    first = next((index for index, row in enumerate(file.rows) if _is_data(row)), len(file.rows))
     if header:
         return _headless(file, header, first)
     heads, rows = timed_table(file) if has_times else table_from(file, max(first - 1, 0))
@@ -101,6 +99,14 @@ def _table(file: DelimitedFile, header: str, has_times: bool) -> tuple[Row, list
     if not rows:
         raise file.error(heads, "there is no row below the header.")
     return heads, rows
+
+
+def _is_data(row: Row) -> bool:
+    """A first row that lacks its value must be refused, not skipped as a title."""
+    cell = row.cells[0]
+    if cell.lower() in BLANKS:
+        return bool(cell) or any(map(is_number, row.cells))
+    return bool(re.match(r"[-+−]?[.,]?\d", cell)) or dates.is_time(cell)
 
 
 def _headless(file: DelimitedFile, header: str, first: int) -> tuple[Row, list[Row]]:
@@ -148,7 +154,7 @@ def _even_times(file: DelimitedFile, rows: Sequence[Row], interval: float) -> ND
     if len(steps) and steps.max() > steps.min():
         cause = "an empty row is above, which may be a lost value. Fill it, or take it out."
         raise file.error(rows[int(steps.argmax()) + 1], cause)
-    return np.arange(len(rows)) * interval
+    return np.arange(len(rows), dtype=np.float64) * interval
 
 
 def _elapsed_times(file: DelimitedFile, heads: Row, rows: Sequence[Row]) -> NDArray[np.float64]:

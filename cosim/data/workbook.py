@@ -93,7 +93,7 @@ def _text(cell: Any) -> str:
         whole = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         value = whole if abs(whole - value) < timedelta(seconds=0.02) else value
         if value.year > 1900:
-            return str(value)
+            return str(value).removesuffix(" 00:00:00")
         return f"{(value - _DAY_ZERO) // timedelta(hours=1)}:{str(value)[14:]}"
     if isinstance(value, bool):
         return str(int(value))

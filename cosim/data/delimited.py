@@ -15,6 +15,7 @@ from cosim.data.workbook import is_workbook, read_sheet
 from cosim.model.text import decoded, read_bytes
 
 BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_SPREADSHEET_FAULT = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{4,})")
 _DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -60,6 +61,12 @@ class DelimitedFile:
         if not self.rows:
             raise ValueError(f"{path} is empty.")
         self._drop_margin()
+        self.lost = [row for row in self.comments if _is_lost(row)]
+        """Rows that look like comments, because a spreadsheet left a fault in their first cell."""
+        self.warnings += [
+            f'{len(self.lost)} row(s) were left out, such as line {row.line} with "{row.cells[0]}".'
+            for row in self.lost[:1]
+        ]
 
     def _read(self) -> Iterable[tuple[int, Iterable[str]]]:
         data = read_bytes(self.path)
@@ -148,6 +155,11 @@ class DelimitedFile:
                 f'The point of "{cells[dotted[0]]}" in line {rows[dotted[0]].line} was taken as a '
                 "decimal point. If it marks thousands, save the file without such marks."
             )
+
+
+def _is_lost(row: Row) -> bool:
+    is_ruler = len(row.cells) == 1 and not row.cells[0].strip("#")
+    return not is_ruler and bool(_SPREADSHEET_FAULT.fullmatch(row.cells[0]))
 
 
 def _margin(row: Row) -> int:

@@ -54,11 +54,14 @@ def table_from(file: DelimitedFile, index: int) -> tuple[Row, list[Row]]:
         file.notes.append(f"The header is line {header.line}. What is above it is not data.")
     if rows and _holds_units(rows[0], header):
         below = rows.pop(0)
-        stated = (_BRACKETED.sub(r"\1", below.cell(place)) for place in range(len(header.cells)))
-        cells = [
-            f"{name} [{unit}]" if unit.lower() not in ("", "unit", "units") else name
-            for name, unit in zip(header.cells, stated, strict=True)
-        ]
+        cells = list(header.cells)
+        for place, cell in enumerate(below.cells):
+            unit = _BRACKETED.sub(r"\1", cell)
+            if unit.lower() in ("", "-", "unit", "units") or cells[place][:-1].endswith(f"[{unit}"):
+                continue
+            if cells[place].endswith("]"):
+                raise file.error(below, f'"{cell}" is not the unit that "{cells[place]}" states.')
+            cells[place] += f" [{unit}]"
         header = Row(header.line, cells)
     return header, rows
 

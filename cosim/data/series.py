@@ -148,6 +148,8 @@ def _columns(
 
 def _even_times(file: DelimitedFile, rows: Sequence[Row], interval: float) -> NDArray[np.float64]:
     """An empty row may be a lost value, which would bring all later ones forward."""
+    for row in file.lost:
+        raise file.error(row, f'"{row.cells[0]}" is not a number.')
     comments = [row.line for row in file.comments]
     lines = np.array([row.line for row in rows])
     steps = np.diff(lines - np.searchsorted(comments, lines))

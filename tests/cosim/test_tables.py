@@ -55,6 +55,7 @@ FORMS = {
     "margin": "Title\n" + "".join(f",,{line}\n,,,\n" for line in text().splitlines()),
     "row of units": text(header=["time", "mains", "heat\n", "°C", "kW"]),
     "units in brackets": "Title\n" + text(header=["time", "mains", "heat\n[-]", "[°C]", "(kW)"]),
+    "units twice": text(header=["time", "mains [°C]", "heat [kW]\n-", "-", "kW"]),
     "thousands": text(mark=";", number=german),
     "quoted thousands": text(number=lambda value: f'"{value:,}"'),
     "spaced thousands": text(mark="\t", number=lambda value: f"{value:,}".replace(",", "\u202f")),
@@ -194,6 +195,7 @@ def test_the_table_slave_runs_in_standard_time(spell, heading, zone):
         (lambda: clock_table(datetime(2021, 7, 1), 1, str), "may be summer time"),
         (lambda: clock_table(datetime(2021, 1, 1), 1, in_utc, "time_utc"), "headed UTC"),
         (lambda: saved("time;x\n0;950\n60;1.200"), '"1.200" in line 3'),
+        (lambda: saved("time,x\n0,1\n#REF!,2\n120,3"), 'left out, such as line 3 with "#REF!"'),
         (lambda: saved(",time,x\n0,0,1\n1,60,2"), "only counts the rows"),
     ],
 )
@@ -236,6 +238,7 @@ def test_a_type_9_file_of_several_columns(content):
     ("content", "header", "message"),
     [
         ("1\n2\n\n4\n5", "a", "line 4: an empty row is above"),
+        ("1\n#DIV/0!\n3", "a", 'line 2: "#DIV/0!" is not a number'),
         ("NaN\n2\n3", "a", 'line 1: "a" is "NaN"'),
         ("1 2\n3 4", "a", "line 1: there are 2 values, but `header` names 1"),
         ("1\n2,5", "a", "line 2: there are 2 values"),

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import hashlib
 import tomllib
 from functools import lru_cache
 from pathlib import Path
@@ -10,7 +11,9 @@ import numpy as np
 from cosim import Component, File, Output, Parameter, RunContext, State, Table
 from cosim.data.generated_weather import Normals, generate_weather
 from cosim.data.minutes import AZIMUTH, DHI, DNI, GHI, ZENITH, by_minute
-from cosim.data.weather import WeatherYear, monthly_means, read_weather
+from cosim.data.weather import Options, WeatherYear, monthly_means, read_weather
+from cosim.data.weather_files.source import TIME_STAMPS
+from cosim.model.text import read_bytes
 
 CLIMATES = tomllib.loads(Path(__file__).with_name("climates.toml").read_text(encoding="utf-8"))
 
@@ -18,26 +21,38 @@ CLIMATES = tomllib.loads(Path(__file__).with_name("climates.toml").read_text(enc
 class Weather(Component):
     """Air temperature, irradiance and the sun's position. Stands in for TRNSYS Type 15.
 
-    It reads an EPW or TMY3 file. Without a file it generates a typical year from a climate's
-    monthly normals, with clear and cloudy spells drawn from the run's seed.
+    It reads EPW, TMY3, TMY2, Modelica, PVGIS, NSRDB and DWD TRY files, and any table with named
+    columns. The parameters from `site_latitude` on supply what a file does not say, or overrule it.
+    Without a file it generates a typical year from a climate's monthly normals, with clear and
+    cloudy spells drawn from the run's seed.
 
-    A row's irradiance is the mean of the hour that ends at its time. It is spread over the minutes
-    in which the sun is up: global and diffuse irradiance follow the sun's height, and direct
-    irradiance is level. What an hour cannot hold moves to the next hour towards noon, so each
-    day's total is kept. The outputs are means over the step, with the sun's position in the middle
-    of it. The air temperature is interpolated linearly to the end of the step.
+    A row's irradiance is spread over those of its minutes in which the sun is up: global and
+    diffuse irradiance follow the sun's height, and direct irradiance is level. What a row cannot
+    hold moves to the next row towards noon, so each day's total is kept. DNI and DHI are derived if
+    the file lacks them. The outputs are means over the step, with the sun's position in the middle
+    of it. The air temperature is interpolated linearly between the hours, to the end of the step.
 
-    Limits: the file must hold one whole year of hours. Values marked as missing are filled from
-    the same hour of the nearest days, for up to 5% of the days. Longer runs repeat the year by the
+    Limits: the file must hold one whole year, by the hour or finer. Missing values are filled from
+    the same time of the nearest days, for up to 5% of the days. Longer runs repeat the year by the
     calendar, and 29 February repeats the day before if the file has none. There is no refraction,
     and light on a day without sunrise is dropped.
     """
 
-    file = File("An EPW or TMY3 file")
+    file = File("A weather file, whose format is recognised by content")
     climate = Parameter("santiago", description="Used if there is no file", choices=tuple(CLIMATES))
     days = Parameter(
         (), "1", "Days of the year to string together, in place of the calendar's", bounds=(1, 365)
     )
+    site_latitude = Parameter(None, "deg", "North is positive", bounds=(-90, 90))
+    site_longitude = Parameter(None, "deg", "East is positive", bounds=(-180, 180))
+    time_zone = Parameter("", description="Of the file's clock, such as UTC, UTC+1 or Europe/Rome")
+    utc_offset = Parameter(None, "h", "Of the site's standard time", bounds=(-12, 14))
+    time_stamps = Parameter(
+        "file", description="Where a row's stamp lies in its time", choices=("file", *TIME_STAMPS)
+    )
+    irradiance_shift = Parameter(0, "s", "Makes the irradiance later", bounds=(-86400, 86400))
+    columns = Parameter({}, description="Headings of dry_bulb, ghi, dni, dhi, bhi; empty to derive")
+    year = Parameter(None, "1", "Of a table that holds several", kind=int, bounds=(1, 9999))
     dry_bulb = Output("degC", "Air temperature", depends_on=())
     ghi = Output("W/m2", "Global horizontal irradiance", depends_on=())
     dni = Output("W/m2", "Direct normal irradiance", depends_on=())
@@ -55,27 +70,33 @@ class Weather(Component):
     start = State()
     day, first_minute = State(-(10**9), kind=int), State(kind=int)
 
+    _added_variables = ("site_latitude", "site_longitude", "utc_offset", "irradiance_shift", "year")
+
     def initialise(self, run: RunContext) -> None:
         if (self.days % 1).any():
             raise ValueError("`days` must be whole numbers.")
         if len(self.days):
             run.notes.append(f"a sequence of {len(self.days)} chosen days, not the calendar's.")
+        options = Options(
+            self.site_latitude,
+            self.site_longitude,
+            self.utc_offset,
+            self.time_zone or None,
+            None if self.time_stamps == "file" else self.time_stamps,
+            self.irradiance_shift,
+            self.year,
+            tuple(self.columns.items()),
+        )
         if self.file is None:
             year, self.minutes, self.outside = _generated(self.climate, run.seed)
             run.notes.append(f"generated from monthly normals for {year.name}, not measured.")
+            if options != Options():
+                run.warnings.append("the parameters that describe a file are ignored without one.")
         else:
-            year, self.minutes, self.outside = _read(self.file, self.file.read_bytes())
-            if year.filled_hours:
-                run.notes.append(
-                    f"{year.filled_hours} hours of {self.file.name} lack values. They are filled "
-                    "from the same hours of the nearest days."
-                )
-            moved = np.abs(self.minutes[:, GHI].reshape(-1, 60).mean(axis=1) - year.ghi).sum() / 2
-            if moved > 0.005 * year.ghi.sum():
-                run.notes.append(
-                    f"{moved / year.ghi.sum():.1%} of the irradiation in {self.file.name} is more "
-                    "than the sun can give in its hour. Check the file's position and time zone."
-                )
+            digest = hashlib.sha256(read_bytes(self.file)).digest()
+            year, self.minutes, self.outside = _read(self.file, digest, options)
+        run.notes.extend(year.notes)
+        run.warnings.extend(year.warnings)
         self.temperatures = np.append(year.dry_bulb[-1], year.dry_bulb)
         self.latitude = year.site.latitude
         self.annual_mean_temperature = year.dry_bulb.mean()
@@ -149,6 +170,6 @@ def _generated(climate: str, seed: int) -> tuple[WeatherYear, Any, Any]:
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, content: bytes) -> tuple[WeatherYear, Any, Any]:
-    year = read_weather(path)
+def _read(path: Path, digest: bytes, options: Options) -> tuple[WeatherYear, Any, Any]:
+    year = read_weather(path, options)
     return year, *by_minute(year)

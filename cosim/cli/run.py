@@ -16,7 +16,10 @@ from cosim.results.result import REPORT, SUMMARY, Result
 
 def command(
     scenario: Scenario,
-    weather: Annotated[Path | None, Option(metavar="FILE", help="An EPW or TMY3 file.")] = None,
+    weather: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A weather file."),
+    ] = None,
     controller: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A type, file.py:Class, an FMU or a policy.")
     ] = None,

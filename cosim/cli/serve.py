@@ -20,7 +20,10 @@ def command(
             "--input", metavar="SLAVE.NAME", help="An input to offer, besides the controller's."
         ),
     ] = None,
-    weather: Annotated[Path | None, Option(metavar="FILE", help="An EPW or TMY3 file.")] = None,
+    weather: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A weather file."),
+    ] = None,
     controller: Annotated[
         str | None, Option(metavar="NAME|FILE", help="The one that a client overwrites.")
     ] = None,

@@ -16,7 +16,10 @@ def command(
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="Your extension of the study's plant.")
     ] = None,
-    weather: Annotated[Path | None, Option(metavar="FILE", help="An EPW or TMY3 file.")] = None,
+    weather: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A weather file."),
+    ] = None,
     settings: Settings = None,
     options: Options = None,
     seed: Annotated[int, Option(metavar="N", help="Of all random numbers.")] = 0,

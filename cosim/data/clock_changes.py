@@ -41,6 +41,11 @@ def standard_offset(rules: tzinfo, time: datetime) -> float:
     return ((rules.utcoffset(time) or timedelta()) - _summer_time(time, rules)) / _HOUR
 
 
+def is_utc(zone: str | None) -> bool:
+    """Such a zone names a file's clock, and says nothing of the site's."""
+    return zone is not None and bool(re.fullmatch(r"(Etc/)?(UTC|GMT)( ?[-+]00?(:00)?)?", zone))
+
+
 def names_utc(heading: str) -> bool:
     return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", heading.lower()))
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.data.irradiance import diffuse_fraction
 from cosim.data.sun import Site, sun_path
-from cosim.data.weather import WeatherYear, month_lengths, monthly_means
+from cosim.data.year import WeatherYear, month_lengths, monthly_means
 
 Array = NDArray[np.float64]
 _CLEAREST = 0.82
@@ -51,7 +52,7 @@ def generate_weather(normals: Normals, seed: int) -> WeatherYear:
     shape = outside * np.exp(-0.057 / height.clip(min=0.01) + passing)
     ghi = shape * (clearness * outside.sum(axis=1) / shape.sum(axis=1))[:, None]
     ghi = _scaled(ghi, normals.ghi, 0.9 * outside)
-    dhi = _scaled(ghi * _diffuse_fraction(ghi / outside.clip(min=1e-9)), normals.dhi, ghi)
+    dhi = _scaled(ghi * diffuse_fraction(ghi / outside.clip(min=1e-9)), normals.dhi, ghi)
     dni = (ghi - dhi) / height.clip(min=1e-9)
 
     noon = float(np.average(np.arange(24) + 0.5, weights=outside.sum(axis=0)))
@@ -78,14 +79,6 @@ def _daily_clearness(normals: Normals, outside: Array, random: np.random.Generat
         sample = random.beta(mean * concentration, (1 - mean) * concentration, 2000)
         days.append(np.quantile(sample, (spell.argsort().argsort() + 0.5) / len(spell)))
     return _CLEAREST * np.concatenate(days)
-
-
-def _diffuse_fraction(clearness: Array) -> Array:
-    """The hourly correlation of Erbs, Klein and Duffie (1982)."""
-    middle = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
-    return np.where(
-        clearness <= 0.22, 1 - 0.09 * clearness, np.where(clearness > 0.8, 0.165, middle)
-    )
 
 
 def _scaled(hourly: Array, means: list[float], ceiling: Array) -> Array:

@@ -31,6 +31,12 @@ class SunPath(NamedTuple):
     extraterrestrial: NDArray[np.float64]
     """Normal irradiance above the atmosphere in W/m², by day and hour alone."""
 
+    def noon_delays(self) -> NDArray[np.int64]:
+        """By how many minutes the sun is highest after 12:00, on each day."""
+        turn = np.exp(2j * np.pi * (np.arange(1440) - 719.5) / 1440)
+        phases = np.angle((self.cosine.reshape(-1, 1440) * turn).sum(axis=1))
+        return np.rint(phases * 720 / np.pi).astype(np.int64)
+
 
 def sun_path(site: Site, days: int) -> SunPath:
     """For 2001, or for 2004 if there are 366 days. A typical year has no year of its own."""

@@ -1,136 +1,201 @@
-"""Read an hourly weather year from an EPW or TMY3 file."""
+"""Read a year of weather from a file of any known format, into local standard time."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cosim.data.cells import Row
+from cosim.data import clock_changes
+from cosim.data.cells import check_size
 from cosim.data.delimited import DelimitedFile
-from cosim.data.sun import Site
+from cosim.data.irradiance import completed
+from cosim.data.minutes import DHI, DNI, GHI, Array, Slots, slots_of, spread
+from cosim.data.sun import Site, SunPath, sun_path
+from cosim.data.sun_check import Agreement, disagreement
+from cosim.data.weather_files import dwd, tables, typical_years
+from cosim.data.weather_files.readings import read_quantities
+from cosim.data.weather_files.source import Options, Source
+from cosim.data.workbook import is_workbook
+from cosim.data.year import WeatherYear, month_lengths, monthly_means
+from cosim.model.text import decoded, read_bytes
 
-# Each quantity's EPW column, TMY3 heading and range.
-_QUANTITIES = {
-    "dry_bulb": (6, "Dry-bulb", (-90, 70)),
-    "ghi": (13, "GHI (", (-50, 1600)),
-    "dni": (14, "DNI (", (-50, 1600)),
-    "dhi": (15, "DHI (", (-50, 1600)),
-}
-_MISSING_CODES = (-9999, -9900, -999, 9999)
-_MISSING_TEMPERATURE = 99.9
-_MOST_MISSING = 0.05
+__all__ = ["Options", "WeatherYear", "month_lengths", "monthly_means", "read_weather"]
 
-
-@dataclass
-class WeatherYear:
-    """Irradiance is the mean of each hour. Temperature is the reading at the end of it."""
-
-    name: str
-    site: Site
-    dry_bulb: NDArray[np.float64]
-    ghi: NDArray[np.float64]
-    dni: NDArray[np.float64]
-    dhi: NDArray[np.float64]
-    filled_hours: int = 0
-    """How many hours lacked a value."""
-
-    @property
-    def days(self) -> int:
-        return len(self.ghi) // 24
+_LEADS = {"end": 1.0, "instant": 0.5, "start": 0.0}
+"""The share of a row's time that is before its stamp. An instant stands for the time around it."""
+_FARTHEST_ZONE = 3.5
+"""Hours between a zone's noon and the sun's. Western China has three."""
+_MANY_GAPS = 0.02
 
 
-def month_lengths(days: int) -> NDArray[np.int64]:
-    return np.array([31, days - 337, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
+    """The format is recognised by content. Raises ValueError."""
+    options = options or Options()
+    source = _source(path, options)
+    grid, notes, warnings = source.grid, source.file.notes, source.file.warnings
+    site, clock = _site_and_clock(source, options)
+    given, gaps = read_quantities(source)
+    temperatures = given.pop("dry_bulb")
+    sun = sun_path(site, grid.days)
 
-
-def monthly_means(hourly: NDArray[np.float64]) -> NDArray[np.float64]:
-    hours = 24 * month_lengths(len(hourly) // 24)
-    return np.asarray(np.add.reduceat(hourly, np.cumsum(hours) - hours) / hours)
-
-
-def read_weather(path: Path) -> WeatherYear:
-    """The format is recognised by content."""
-    file = DelimitedFile(path)
-    first = file.rows[0]
-    if first.cells[0].upper() == "LOCATION":
-        rows = [row for row in file.rows if not row.cells[0][:1].isalpha()]
-        site = _site(file, (6, 7, 8))
-        columns = {name: quantity[0] for name, quantity in _QUANTITIES.items()}
-        stamps = [row.cells[1:4] for row in rows]
-    elif len(file.rows) > 1 and file.rows[1].cells[0].lower().startswith("date (mm/dd"):
-        rows = file.rows[2:]
-        site = _site(file, (4, 5, 3))
-        columns = {name: _column(file, quantity[1]) for name, quantity in _QUANTITIES.items()}
-        stamps = [
-            [*re.split(r"[-/.]", row.cells[0])[:2], "".join(row.cells[1:2]).partition(":")[0]]
-            for row in rows
-        ]
+    ahead = round(60 * (site.time_zone - clock))
+    ahead, given, slots = _placed(source, options, given, sun, ahead, round(60 * site.time_zone))
+    ghi, dni, dhi = completed(given, sun, slots)
+    minutes = spread(sun, slots, ghi, dni, dhi)
+    if grid.interval == 60 and not (slots[:, 0, 0] % 1440).any():
+        hourly = [ghi, dni, dhi]
     else:
-        raise file.error(first, "this is neither an EPW nor a TMY3 weather file.")
-    _check_calendar(file, rows, stamps)
-    values, gaps = {}, np.zeros(len(rows), bool)
-    for name, column in columns.items():
-        values[name], missing = _hourly(file, rows, column, name)
-        gaps |= missing
-    return WeatherYear(first.cells[1], site, **values, filled_hours=int(gaps.sum()))
+        hourly = [minutes[:, column].reshape(-1, 60).mean(axis=1) for column in (GHI, DNI, DHI)]
+    stamps = grid.first + ahead + grid.interval * np.arange(len(temperatures))
+    hours = 60 * np.arange(1, grid.days * 24 + 1)
+    dry_bulb = np.interp(hours, stamps, temperatures, period=grid.days * 1440)
+
+    kept = minutes[:, GHI][slots].mean(axis=2).ravel()
+    moved = (ghi - kept).clip(min=0).sum() / max(ghi.sum(), 1e-9)
+    agreement = Agreement({"ghi": ghi, "dni": dni, "dhi": dhi}, sun, slots)
+    if found := disagreement(agreement, given.keys() >= {"ghi", "dni", "dhi"}, moved):
+        warnings.append(f"the irradiance disagrees with the sun's position: {found}")
+    if (mean := dry_bulb.mean()) > 35:
+        warnings.append(f"the mean temperature is {mean:.0f} °C. Check its unit.")
+    if filled := int(gaps.reshape(len(hours), -1).any(axis=1).sum()):
+        (warnings if gaps.mean() > _MANY_GAPS else notes).append(
+            f"{filled} hours lack values. They are filled from the same hours of the nearest days."
+        )
+    notes += _derivations(given)
+    if grid.interval < 60:
+        notes.append(
+            f"the irradiance keeps its rows of {grid.interval} min. The air temperature is read "
+            "on the hour."
+        )
+    return WeatherYear(
+        source.name,
+        site,
+        dry_bulb,
+        hourly[0],
+        hourly[1],
+        hourly[2],
+        filled,
+        minutes,
+        [f"{path.name}: {note}" for note in notes],
+        [f"{path.name}: {warning}" for warning in warnings],
+    )
 
 
-def _hourly(
-    file: DelimitedFile, rows: Sequence[Row], column: int, name: str
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """A quantity, and where it was missing. A gap is filled from that hour of the nearest days."""
-    values, (low, high) = file.numbers(rows, column, name), _QUANTITIES[name][2]
-    is_temperature = name == "dry_bulb"
-    missing = np.isin(values, _MISSING_CODES) | ((values == _MISSING_TEMPERATURE) & is_temperature)
-    if len(bad := np.flatnonzero(((values < low) | (values > high)) & ~missing)):
-        raise file.error(rows[bad[0]], f"{name} is {values[bad[0]]:g}, outside {low} to {high}.")
-    by_hour, gaps_by_hour = values.reshape(-1, 24).T, missing.reshape(-1, 24).T
-    if gaps_by_hour.mean(axis=1).max() > _MOST_MISSING:
-        cause = f"{name} is missing here and in {missing.sum() - 1} more hours: too many to fill."
-        raise file.error(rows[int(missing.argmax())], cause)
-    for days, gaps in zip(by_hour, gaps_by_hour, strict=True):
-        days[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), days[~gaps])
-    return (values if is_temperature else values.clip(min=0)), missing
-
-
-def _site(file: DelimitedFile, columns: tuple[int, int, int]) -> Site:
-    values = []
-    for name, column, limit in zip(Site._fields, columns, (90, 180, 14), strict=True):
-        label = "the " + name.replace("_", " ")
-        values.append(float(file.numbers(file.rows[:1], column, label)[0]))
-        if abs(values[-1]) > limit:
-            raise file.error(file.rows[0], f"{label} is {values[-1]:g}, beyond ±{limit}.")
-    return Site(*values)
-
-
-def _column(file: DelimitedFile, heading: str) -> int:
-    for index, cell in enumerate(file.rows[1].cells):
-        if cell.lower().startswith(heading.lower()):
-            return index
-    raise file.error(file.rows[1], f'there is no column "{heading.strip(" (")}".')
-
-
-def _check_calendar(file: DelimitedFile, rows: Sequence[Row], stamps: Sequence[list[str]]) -> None:
-    has_leap_day = any([part.lstrip("0") for part in stamp[:2]] == ["2", "29"] for stamp in stamps)
-    expected = [
-        (month, day, hour)
-        for month, length in enumerate(month_lengths(365 + has_leap_day).tolist(), 1)
-        for day in range(1, length + 1)
-        for hour in range(1, 25)
-    ]
-    for row, stamp, (month, day, hour) in zip(rows, stamps, expected, strict=False):
-        found = [int(part) if part.isdecimal() else -1 for part in stamp]
-        # A spreadsheet writes 24:00 as 0:00.
-        if found != [month, day, hour] and not (hour == 24 and found[-1:] == [0]):
-            raise file.error(
-                row,
-                f"expected month {month}, day {day}, hour {hour}. "
-                "A weather file must hold each hour of one year, in order.",
+def _source(path: Path, options: Options) -> Source:
+    data = read_bytes(path)
+    text = "" if is_workbook(data) else decoded(data, path)
+    check_size(path, text.count("\n"), 0)
+    head = text[:20_000]
+    if head.lstrip().startswith("{"):
+        return tables.read_table(tables.pvgis_table(path, text), options)
+    if header := typical_years.TMY2_HEADER.match(head):
+        source = typical_years.read_tmy2(path, text, header)
+    elif typical_years.MODELICA_HEADER.match(head):
+        source = typical_years.read_modelica(path, text)
+    elif header := dwd.HEADER.search(head):
+        source = dwd.read_try(path, text, header)
+    elif typical_years.is_epw(file := DelimitedFile(path)):
+        source = typical_years.read_epw(file)
+    elif typical_years.is_tmy3(file):
+        source = typical_years.read_tmy3(file)
+    else:
+        return tables.read_table(file, options)
+    for quantity, heading in options.columns:
+        if heading or quantity not in ("ghi", "dni", "dhi"):
+            raise ValueError(
+                f'{path} has fixed columns, so `columns` can only set ghi, dni or dhi to "".'
             )
-    if len(rows) != len(expected):
-        raise ValueError(f"{file.path} holds {len(rows)} hours, but a year has {len(expected)}.")
+        source.columns.pop(quantity, None)
+    if options.year is not None:
+        source.file.notes.append("`year` is ignored, as this format holds one year.")
+    if rules := clock_changes.zone_rules(options.time_zone):
+        # These formats have no summer time.
+        source.clock = clock_changes.standard_offset(rules, datetime(2020, 1, 1))
+        source.may_be_utc = False
+        if not clock_changes.is_utc(options.time_zone):
+            source.utc_offset = source.clock
+    return source
+
+
+def _site_and_clock(source: Source, options: Options) -> tuple[Site, float]:
+    """With the hours by which the file's stamps are ahead of UTC."""
+    file, position = source.file, []
+    for name in ("latitude", "longitude"):
+        stated, given = getattr(source, name), getattr(options, name)
+        if stated is None and given is None:
+            raise ValueError(
+                f'{file.path} states no {name}. Give `site_{name}`, or a line "{name}: 12.3" '
+                "above the header."
+            )
+        if None not in (stated, given) and stated != given:
+            file.notes.append(f"`site_{name}` is {given:g}, in place of the file's {stated:g}.")
+        position.append(stated if given is None else given)
+    latitude, longitude = position
+    clocks = (source.clock, source.utc_offset, options.utc_offset)
+    if (clock := next((each for each in clocks if each is not None), None)) is None:
+        raise ValueError(
+            f"{file.path} does not say which clock its times are on. Give `time_zone`, such as "
+            'UTC, UTC+1 or Europe/Berlin, or a line "time_zone: UTC+1" above the header.'
+        )
+    zone = source.utc_offset if options.utc_offset is None else options.utc_offset
+    if zone is None:
+        zone = float(round(longitude / 15))
+        file.notes.append(
+            f"its times are in UTC. Local standard time is taken as UTC{zone:+g}, from the "
+            "longitude. If the site's differs, give `utc_offset`."
+        )
+    elif zone != clock:
+        file.notes.append(f"its times were moved from UTC{clock:+g} to UTC{zone:+g}.")
+    if abs((zone - longitude / 15 + 12) % 24 - 12) > _FARTHEST_ZONE:
+        file.warnings.append(
+            f"UTC{zone:+g} is no local time zone at longitude {longitude:g}, so schedules would "
+            "not fit the day. Check the signs, or give `utc_offset`."
+        )
+    return Site(latitude, longitude, zone), clock
+
+
+def _placed(
+    source: Source, options: Options, given: dict[str, Array], sun: SunPath, ahead: int, zone: int
+) -> tuple[int, dict[str, Array], Slots]:
+    """The rows from local midnight on, and their minutes. Local time is `ahead` of the stamps.
+
+    PVGIS does not always state the clock or the delay, but its three parts show them exactly.
+    """
+    grid, notes = source.grid, source.file.notes
+    if (stamps := options.time_stamps or source.time_stamps) is None:
+        raise ValueError(
+            f"{source.file.path} does not say what time a row stands for. Give `time_stamps`, or "
+            'a line "time_stamps: end" above the header: "end" or "start" of the time over which '
+            'the irradiance is a mean, or "instant".'
+        )
+    if source.time_stamps not in (None, stamps):
+        notes.append(
+            f'`time_stamps` is "{stamps}", in place of the file\'s "{source.time_stamps}".'
+        )
+    begin = round(grid.first - _LEADS[stamps] * grid.interval + (source.delay or 0) + 1e-6)
+    if (source.may_be_utc or source.delay is None) and "ghi" in given:
+        fit = Agreement(given, sun, slots_of(grid.days, grid.interval, begin))
+        if source.may_be_utc and fit.closest((ahead, zone)) != ahead:
+            ahead = zone
+            notes.append("its rows fit the sun in UTC, as PVGIS writes them, so they were moved.")
+        if source.delay is None:
+            delay = fit.closest(range(ahead - 30, ahead + 61)) - ahead
+            begin += delay
+            notes.append(f"it states no time offset. The irradiance fits one of {delay} min.")
+    begin += round(options.irradiance_shift / 60)
+    if source.is_in_solar_time:
+        notes.append("its irradiance is in true solar time, and was moved to standard time.")
+        return ahead, given, slots_of(grid.days, grid.interval, begin + sun.noon_delays())
+    rows, rest = divmod(begin + ahead, grid.interval)
+    rolled = {name: np.roll(values, rows) for name, values in given.items()}
+    return ahead, rolled, slots_of(grid.days, grid.interval, rest)
+
+
+def _derivations(given: dict[str, Array]) -> list[str]:
+    if not (absent := [name.upper() for name in ("ghi", "dni", "dhi") if name not in given]):
+        return []
+    if given.keys() == {"ghi"}:
+        return ["it gives only GHI. DNI and DHI are estimated with the correlation of Erbs."]
+    return [f"it gives no {' and no '.join(absent)}, so GHI = DHI + DNI·cos(zenith) stands in."]

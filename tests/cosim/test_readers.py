@@ -104,7 +104,7 @@ def with_cell(lines, line, column, value):
             "too many to fill",
         ),
         (lambda lines: with_cell(lines, 1, 6, "133"), "line 1: the latitude is 133"),
-        (lambda lines: lines[8:], "neither an EPW nor a TMY3"),
+        (lambda lines: lines[8:], "no weather file of a known format"),
     ],
 )
 def test_a_faulty_weather_file_is_refused_by_line(data, write, damage, message):

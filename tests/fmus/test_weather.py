@@ -79,11 +79,11 @@ def test_the_typical_year_follows_the_calendar(data):
     )
 
 
-def test_a_wrong_time_zone_is_noted(data, write):
+def test_a_wrong_time_zone_is_warned_of(data, write):
     text = (data / "weather" / "santiago.epw").read_text().replace("-70.786,-4", "-70.786,0", 1)
     run = cosim.RunContext()
     Rig("weather", run, file=write("shifted.epw", text))
-    assert "time zone" in run.notes[0]
+    assert "240 min later" in run.warnings[-1]
 
 
 @pytest.mark.parametrize("climate", CLIMATES)

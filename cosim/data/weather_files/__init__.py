@@ -1,0 +1,1 @@
+"""The formats of weather files. Each is read into a `Source`."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from cosim.model.text import decoded, read_bytes
 BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SPREADSHEET_FAULT = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{4,})")
 _DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-_DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(['’ \xa0\u2009\u202f]\d{3})+([.,]\d*)?")
 # By the mark that groups the thousands: a number that can be read in no other way, and any number.
@@ -47,6 +46,7 @@ class DelimitedFile:
         self.path, self.delimiter, self._place = path, "", place
         self.rows: list[Row] = []
         self.comments: list[Row] = []
+        self._decimals: dict[str, bool] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         with without_collection():
@@ -96,11 +96,14 @@ class DelimitedFile:
             cause = f"there are {len(longer.cells)} values, but the header has {width}."
             raise self.error(longer, cause)
 
-    @cached_property
-    def _has_decimal_commas(self) -> bool:
-        """Whether some number has a comma that cannot stand for thousands."""
-        cells = (cell for row in self.rows for cell in row.cells if "," in cell)
-        return any(_DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells)
+    def _has_decimals(self, mark: str) -> bool:
+        """Whether some number has this mark where it cannot stand for thousands."""
+        if mark not in self._decimals:
+            cells = (cell for row in self.rows for cell in row.cells if mark in cell)
+            self._decimals[mark] = any(
+                _DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells
+            )
+        return self._decimals[mark]
 
     def numbers(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """One column as finite numbers."""
@@ -133,7 +136,8 @@ class DelimitedFile:
         for group, (proof, fitting) in _GROUPINGS.items() if "," in marks else ():
             if any(map(proof.fullmatch, cells)) and all(map(fitting.fullmatch, cells)):
                 return [cell.replace(group, "").replace(",", ".") for cell in cells]
-        other = "." if self._has_decimal_commas else ","
+        has_commas = self._has_decimals(",")
+        other = "." if has_commas else ","
         for row, cell in zip(rows, cells, strict=True) if other in marks else ():
             if other in cell and _DIGITS.fullmatch(cell):
                 raise self.error(
@@ -141,9 +145,9 @@ class DelimitedFile:
                     f'in "{cell}", a mark may be for decimals or thousands. '
                     "Use one decimal mark throughout, and no thousands separators.",
                 )
-        if self._has_decimal_commas:
+        if has_commas:
             return [cell.replace(",", ".") for cell in cells]
-        if self.delimiter == ";":
+        if self.delimiter == ";" and not self._has_decimals("."):
             self._doubt_points(rows, cells)
         return cells
 

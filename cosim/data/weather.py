@@ -184,7 +184,9 @@ def _placed(
             delay = fit.closest(range(ahead - 30, ahead + 61)) - ahead
             begin += delay
             notes.append(f"it states no time offset. The irradiance fits one of {delay} min.")
-    begin += round(options.irradiance_shift / 60)
+    if shift := round(options.irradiance_shift / 60):
+        begin += shift
+        notes.append(f"`irradiance_shift` moves its irradiance by {shift} min.")
     if source.is_in_solar_time:
         notes.append("its irradiance is in true solar time, and was moved to standard time.")
         return ahead, given, slots_of(grid.days, grid.interval, begin + sun.noon_delays())

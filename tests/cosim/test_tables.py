@@ -205,6 +205,11 @@ def test_a_doubt_is_warned_of(make, warning):
     assert warning in run.warnings[0]
 
 
+def test_another_column_may_prove_the_decimal_point():
+    series = read_series(saved("time;x;y\n0;1.200;0.5"), START)
+    assert (series.values.tolist(), series.warnings) == ([[1.2, 0.5]], [])
+
+
 def test_a_catalogue_and_a_labs_log_may_be_workbooks():
     tanks = [["Offer"], ["name", "volume", "height"], [None, "L", "m"], ["#1", 900, 2.1]]
     assert read_catalogue(saved(workbook(tanks))) == [Tank("#1", 900, 2.1)]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,10 @@ from cosim.data.cells import Row, delimiter_of, split, without_collection
 from cosim.data.workbook import is_workbook, read_sheet
 from cosim.model.text import decoded, read_bytes
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_SPREADSHEET_FAULT = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{4,})")
 _DIGITS = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-_DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(['’ \xa0\u2009\u202f]\d{3})+([.,]\d*)?")
 # By the mark that groups the thousands: a number that can be read in no other way, and any number.
@@ -46,6 +46,7 @@ class DelimitedFile:
         self.path, self.delimiter, self._place = path, "", place
         self.rows: list[Row] = []
         self.comments: list[Row] = []
+        self._decimals: dict[str, bool] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         with without_collection():
@@ -60,6 +61,12 @@ class DelimitedFile:
         if not self.rows:
             raise ValueError(f"{path} is empty.")
         self._drop_margin()
+        self.lost = [row for row in self.comments if _is_lost(row)]
+        """Rows that look like comments, because a spreadsheet left a fault in their first cell."""
+        self.warnings += [
+            f'{len(self.lost)} row(s) were left out, such as line {row.line} with "{row.cells[0]}".'
+            for row in self.lost[:1]
+        ]
 
     def _read(self) -> Iterable[tuple[int, Iterable[str]]]:
         data = read_bytes(self.path)
@@ -73,10 +80,9 @@ class DelimitedFile:
 
     def _drop_margin(self) -> None:
         """A table may begin in a sheet's second column, with a title in the first."""
-        while any(len(row.cells) > 1 for row in self.rows) and not any(
-            row.cells[0] and len(row.cells) > 1 for row in self.rows
-        ):
-            margin = min(_margin(row) for row in self.rows if len(row.cells) > 1)
+        if any(row.cells[0] and len(row.cells) > 1 for row in self.rows):
+            return
+        if margin := min((_margin(row) for row in self.rows if len(row.cells) > 1), default=0):
             for row in self.rows:
                 del row.cells[: min(margin, _margin(row))]
 
@@ -90,11 +96,14 @@ class DelimitedFile:
             cause = f"there are {len(longer.cells)} values, but the header has {width}."
             raise self.error(longer, cause)
 
-    @cached_property
-    def _has_decimal_commas(self) -> bool:
-        """Whether some number has a comma that cannot stand for thousands."""
-        cells = (cell for row in self.rows for cell in row.cells if "," in cell)
-        return any(_DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells)
+    def _has_decimals(self, mark: str) -> bool:
+        """Whether some number has this mark where it cannot stand for thousands."""
+        if mark not in self._decimals:
+            cells = (cell for row in self.rows for cell in row.cells if mark in cell)
+            self._decimals[mark] = any(
+                _DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells
+            )
+        return self._decimals[mark]
 
     def numbers(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """One column as finite numbers."""
@@ -115,7 +124,7 @@ class DelimitedFile:
 
     def readings(self, rows: Sequence[Row], column: int, name: str) -> NDArray[np.float64]:
         """Likewise, but a cell that is empty or says `NA` is NaN."""
-        present = [row.cell(column).lower() not in _BLANKS for row in rows]
+        present = [row.cell(column).lower() not in BLANKS for row in rows]
         values = np.full(len(rows), np.nan)
         kept = [row for row, is_present in zip(rows, present, strict=True) if is_present]
         values[present] = self.numbers(kept, column, name)
@@ -127,7 +136,8 @@ class DelimitedFile:
         for group, (proof, fitting) in _GROUPINGS.items() if "," in marks else ():
             if any(map(proof.fullmatch, cells)) and all(map(fitting.fullmatch, cells)):
                 return [cell.replace(group, "").replace(",", ".") for cell in cells]
-        other = "." if self._has_decimal_commas else ","
+        has_commas = self._has_decimals(",")
+        other = "." if has_commas else ","
         for row, cell in zip(rows, cells, strict=True) if other in marks else ():
             if other in cell and _DIGITS.fullmatch(cell):
                 raise self.error(
@@ -135,9 +145,9 @@ class DelimitedFile:
                     f'in "{cell}", a mark may be for decimals or thousands. '
                     "Use one decimal mark throughout, and no thousands separators.",
                 )
-        if self._has_decimal_commas:
+        if has_commas:
             return [cell.replace(",", ".") for cell in cells]
-        if self.delimiter == ";":
+        if self.delimiter == ";" and not self._has_decimals("."):
             self._doubt_points(rows, cells)
         return cells
 
@@ -149,6 +159,11 @@ class DelimitedFile:
                 f'The point of "{cells[dotted[0]]}" in line {rows[dotted[0]].line} was taken as a '
                 "decimal point. If it marks thousands, save the file without such marks."
             )
+
+
+def _is_lost(row: Row) -> bool:
+    is_ruler = len(row.cells) == 1 and not row.cells[0].strip("#")
+    return not is_ruler and bool(_SPREADSHEET_FAULT.fullmatch(row.cells[0]))
 
 
 def _margin(row: Row) -> int:

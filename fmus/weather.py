@@ -30,7 +30,7 @@ class Weather(Component):
     diffuse irradiance follow the sun's height, and direct irradiance is level. What a row cannot
     hold moves to the next row towards noon, so each day's total is kept. DNI and DHI are derived if
     the file lacks them. The outputs are means over the step, with the sun's position in the middle
-    of it. The air temperature is interpolated linearly between the hours, to the end of the step.
+    of it. The air temperature is interpolated linearly between the rows, to the end of the step.
 
     Limits: the file must hold one whole year, by the hour or finer. Missing values are filled from
     the same time of the nearest days, for up to 5% of the days. Longer runs repeat the year by the
@@ -97,7 +97,8 @@ class Weather(Component):
             year, self.minutes, self.outside = _read(self.file, digest, options)
         run.notes.extend(year.notes)
         run.warnings.extend(year.warnings)
-        self.temperatures = np.append(year.dry_bulb[-1], year.dry_bulb)
+        readings = year.dry_bulb if year.temperatures is None else year.temperatures
+        self.temperatures = np.append(readings[-1], readings)
         self.latitude = year.site.latitude
         self.annual_mean_temperature = year.dry_bulb.mean()
         self.annual_temperature_range = np.ptp(monthly_means(year.dry_bulb))
@@ -131,8 +132,11 @@ class Weather(Component):
             minute, used = minute + 1, 0.0
         self.ghi, self.dni, self.dhi = ghi, dni, dhi
         hour, weight = row // 60, (row % 60 + (used + part) / 60) / 60
+        in_hour = (len(self.temperatures) - 1) // len(self.outside)
+        passed = min(int(weight * in_hour), in_hour - 1)
+        first, share = hour * in_hour + passed, weight * in_hour - passed
         self.dry_bulb = (
-            self.temperatures[hour] * (1 - weight) + self.temperatures[hour + 1] * weight
+            self.temperatures[first] * (1 - share) + self.temperatures[first + 1] * share
         )
         self.extraterrestrial = self.outside[hour]
         self.hour_of_day = hour % 24 + weight

@@ -127,6 +127,8 @@ def copies(count: int, folder: Path) -> Path:
             many["connections"][prefix + target] = (
                 prefix + source if isinstance(source, str) else [prefix + each for each in source]
             )
+        for name in ("irradiance", "solar_tank_temperature", "hot_temperature"):
+            many["connections"][f"{prefix}controller.{name}"] = prefix + one["observations"][name]
         many["kpis"][f"{prefix}reward"] = {"final": f"{prefix}score.total_reward"}
         many["record"]["variables"] += [prefix + name for name in one["record"]["variables"]]
     (folder / "many.toml").write_text(tomli_w.dumps(many))

@@ -49,8 +49,9 @@ def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
     else:
         hourly = [minutes[:, column].reshape(-1, 60).mean(axis=1) for column in (GHI, DNI, DHI)]
     stamps = grid.first + ahead + grid.interval * np.arange(len(temperatures))
-    hours = 60 * np.arange(1, grid.days * 24 + 1)
-    dry_bulb = np.interp(hours, stamps, temperatures, period=grid.days * 1440)
+    ends = grid.interval * np.arange(1, len(temperatures) + 1)
+    temperatures = np.interp(ends, stamps, temperatures, period=grid.days * 1440)
+    dry_bulb = temperatures[ends % 60 == 0]
 
     kept = minutes[:, GHI][slots].mean(axis=2).ravel()
     moved = (ghi - kept).clip(min=0).sum() / max(ghi.sum(), 1e-9)
@@ -59,16 +60,11 @@ def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
         warnings.append(f"the irradiance disagrees with the sun's position: {found}")
     if (mean := dry_bulb.mean()) > 35:
         warnings.append(f"the mean temperature is {mean:.0f} °C. Check its unit.")
-    if filled := int(gaps.reshape(len(hours), -1).any(axis=1).sum()):
+    if filled := int(gaps.reshape(len(dry_bulb), -1).any(axis=1).sum()):
         (warnings if gaps.mean() > _MANY_GAPS else notes).append(
             f"{filled} hours lack values. They are filled from the same hours of the nearest days."
         )
     notes += _derivations(given)
-    if grid.interval < 60:
-        notes.append(
-            f"the irradiance keeps its rows of {grid.interval} min. The air temperature is read "
-            "on the hour."
-        )
     return WeatherYear(
         source.name,
         site,
@@ -78,6 +74,7 @@ def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
         hourly[2],
         filled,
         minutes,
+        temperatures,
         [f"{path.name}: {note}" for note in notes],
         [f"{path.name}: {warning}" for warning in warnings],
     )

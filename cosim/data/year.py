@@ -24,6 +24,8 @@ class WeatherYear:
     """How many hours lacked a value."""
     minutes: NDArray[np.float64] | None = None
     """A file's rows spread over the minutes. They may be finer than hours, or straddle them."""
+    temperatures: NDArray[np.float64] | None = None
+    """The reading at the end of each of a file's intervals."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

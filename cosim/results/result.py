@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError, RunError
+from cosim.model.text import parse_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,7 @@ class Result:
         """Read what an earlier command wrote to this folder."""
         path = Path(folder) / SUMMARY
         try:
-            summary = json.loads(path.read_text(encoding="utf-8-sig"))
+            summary = parse_json(path.read_text(encoding="utf-8-sig"))
             version, _ = summary["format"], summary["kpis"].items()
         except OSError as error:
             raise InputError(

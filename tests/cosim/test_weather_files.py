@@ -95,6 +95,11 @@ def test_nsrdb_keeps_its_half_hours_around_their_stamps(data, write):
     is_high = (theirs["solar_zenith"] < 75).to_numpy()
     np.testing.assert_allclose(around[is_high], theirs["ghi"][is_high], atol=1e-9)
     np.testing.assert_allclose(ours.dry_bulb[:-1], theirs["temp_air"][2::2])
+    sky = write("sky.toml", 'format = 1\nslaves.weather.type = "weather"')
+    stepped = cosim.run(sky, weather=path, days=364, step="15 min").frame()["weather.dry_bulb"]
+    halves = theirs["temp_air"].to_numpy()[: 364 * 48 + 1]
+    np.testing.assert_allclose(stepped[1::2], halves[1:], atol=1e-9)
+    np.testing.assert_allclose(stepped[::2], (halves[:-1] + halves[1:]) / 2, atol=1e-9)
 
     names, facts, heads, *rows = path.read_text().splitlines()
     stamps = (",".join(row.split(",")[:5]) for row in rows)

@@ -10,7 +10,7 @@ from tests.rig import Rig
 
 FELL_BACK = "controller left the plant to its rule, as its solver failed or ran late"
 EXTENDS = 'format = 1\nextends = "district"\n'
-ORACLE = 'controllers.mpc.slaves.demand_forecaster.type = "oracle"\n'
+ORACLE = 'controllers.mpc.slaves.demand_forecaster = { type = "oracle", parameters.unit = "W" }\n'
 RECORDED = ["wood_boiler", "tank", "gas_heat", "controller", "network"]
 
 

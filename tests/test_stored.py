@@ -101,3 +101,12 @@ def test_an_identified_system(folder, name):
 def test_a_sweep_and_the_log_of_a_killed_run(folder):
     assert cosim.Result.open(folder / "sweep").frame()["seed"].tolist() == [1, 2]
     assert cosim.Result.open(folder / "killed").frame()["tank.temperature"].is_monotonic_increasing
+
+
+def test_a_run_that_was_killed_after_a_checkpoint(folder, tmp_path):
+    out = shutil.copytree(folder / "stopped", tmp_path / "out")
+    kept = cosim.Result.open(out).frame()["tank.temperature"].tolist()
+    whole = cosim.run(folder / "plant.toml", out=out).frame()["tank.temperature"].tolist()
+    assert 0 < len(kept) < len(whole)
+    assert whole[: len(kept)] == approx(kept)
+    assert whole[-1] == approx(FINAL_TEMPERATURE)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cosim.master.engine import Engine, silent
 from cosim.master.plant import Plant
@@ -28,15 +29,23 @@ class Findings:
 
 
 def check(
-    scenario: str | Path, *, progress: Callable[[str, float], None] | None = None
+    scenario: str | Path,
+    *,
+    weather: str | Path | None = None,
+    controller: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Findings:
     """Do all that a run does before its first step, and have FMPy validate each FMU.
 
     Raises InputError with every mistake.
     """
     invalid = []
+    loaded = load_scenario(
+        scenario, read_package, weather=weather, controller=controller, overrides=overrides
+    )
     with (
-        closing(Plant(load_scenario(scenario, read_package))) as plant,
+        closing(Plant(loaded)) as plant,
         closing(Engine(plant, "compiled", Collector(plant).watch(), progress or silent)),
     ):
         for name, slave in plant.slaves.items():  # A package's FMUs are gone once it is closed.

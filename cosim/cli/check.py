@@ -4,13 +4,24 @@ import textwrap
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Scenario
+from cosim.cli.options import Controller, Scenario, Settings, Weather, assignments
 
 
-def command(scenario: Scenario) -> None:
+def command(
+    scenario: Scenario,
+    weather: Weather = None,
+    controller: Controller = None,
+    settings: Settings = None,
+) -> None:
     """Find a scenario's mistakes, and show its order and the links that lag a step."""
     with terminal.progress() as progress:
-        findings = cosim.check(scenario, progress=progress)
+        findings = cosim.check(
+            scenario,
+            weather=weather,
+            controller=controller,
+            overrides=assignments(settings),
+            progress=progress,
+        )
     print(f"{scenario} is ready to run.\n\nThe slaves step in this order:")
     print(textwrap.indent(textwrap.fill(", ".join(findings.order), 96), "  "))
     print("\nThese links lag a step:" if findings.lagged else "\nNo link lags.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +14,10 @@ from cosim.errors import InputError
 Scenario = Annotated[str, typer.Argument(help="A shipped scenario's name, or a scenario file.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="SLAVE.NAME=VALUE", help="Change a parameter.")
+]
+Weather = Annotated[Path | None, typer.Option(metavar="FILE", help="A weather file.")]
+Controller = Annotated[
+    str | None, typer.Option(metavar="NAME|FILE", help="A type, file.py:Class, an FMU or a policy.")
 ]
 Options = Annotated[
     list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Change a setting.")

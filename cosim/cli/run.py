@@ -10,19 +10,14 @@ from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Overwrite, Scenario, Settings, Speed, assignments
+from cosim.cli.options import Controller, Overwrite, Scenario, Settings, Speed, Weather, assignments
 from cosim.results.result import REPORT, SUMMARY, Result, can_resume
 
 
 def command(
     scenario: Scenario,
-    weather: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A weather file."),
-    ] = None,
-    controller: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="A type, file.py:Class, an FMU or a policy.")
-    ] = None,
+    weather: Weather = None,
+    controller: Controller = None,
     days: Annotated[float | None, Option(metavar="N", help="How long to run.")] = None,
     step: Annotated[str | None, Option(metavar="TIME", help='Seconds, or such as "2 min".')] = None,
     settings: Settings = None,

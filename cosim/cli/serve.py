@@ -1,13 +1,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import cosim
-from cosim.cli.options import Host, Scenario, Settings, assignments
+from cosim.cli.options import Host, Scenario, Settings, Weather, assignments
 
 
 def command(
@@ -20,10 +19,7 @@ def command(
             "--input", metavar="SLAVE.NAME", help="An input to offer, besides the controller's."
         ),
     ] = None,
-    weather: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A weather file."),
-    ] = None,
+    weather: Weather = None,
     controller: Annotated[
         str | None, Option(metavar="NAME|FILE", help="The one that a client overwrites.")
     ] = None,

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Options, Overwrite, Scheduler, Settings, Workers, assignments
+from cosim.cli.options import Options, Overwrite, Scheduler, Settings, Weather, Workers, assignments
 
 
 def command(
@@ -16,10 +16,7 @@ def command(
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="Your extension of the study's plant.")
     ] = None,
-    weather: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A weather file."),
-    ] = None,
+    weather: Weather = None,
     settings: Settings = None,
     options: Options = None,
     seed: Annotated[int, Option(metavar="N", help="Of all random numbers.")] = 0,

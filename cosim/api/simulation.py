@@ -52,6 +52,8 @@ class Simulation:
         self._kpis, self._pacer = Kpis(self._plant), read_pacer(self._plant)
         self._engine = Engine(self._plant, engine, self._kpis.watch(), connect=True)
         self._kpis.begin(self._engine)
+        if self._pacer:  # Getting up to speed later would make a step late.
+            self._engine.expect_whole_run()
         self._linked = {str(link.target) for link in self._plant.links}
         self._unset = {
             name

@@ -101,17 +101,7 @@ class Recorder:
         arrays = [
             pa.array(map(_cell_text, values), pa.string())
             if field.type == pa.string()
-            # pa.array would import pandas, which takes longer than writing a year.
-            else pa.Array.from_buffers(
-                field.type,
-                len(steps),
-                [
-                    None,
-                    pa.py_buffer(
-                        np.array(values, copy=True if self._least_rows > 1 else None, order="C")
-                    ),
-                ],
-            )
+            else _column(field.type, np.array(values, copy=self._least_rows > 1 or None, order="C"))
             for field, values in zip(
                 self._schema, [ticks / units.TICKS_PER_SECOND, stamps, *columns], strict=True
             )
@@ -123,7 +113,8 @@ class Recorder:
         if self._csv is not None:
             for index in self._texts:
                 arrays[index] = pa.array(map(as_text, arrays[index].to_pylist()), pa.string())
-            arrays[1] = arrays[1].cast(self._csv_schema[1].type)
+            if self._csv_schema[1].type.unit == "s":
+                arrays[1] = _column(self._csv_schema[1].type, stamps // units.TICKS_PER_SECOND)
             self._append(pa.RecordBatch.from_arrays(arrays, schema=self._csv_schema), False)
 
     def _append(self, rows: Any, with_header: bool) -> None:
@@ -182,6 +173,11 @@ class Recorder:
         self._parquet.is_open = False  # Else it tries again when it is collected.
         if self._folder:
             self._partial.unlink(missing_ok=True)
+
+
+def _column(kind: Any, values: NDArray[Any]) -> Any:
+    """pa.array would import pandas, and a cast pyarrow.compute. Either makes a paced step late."""
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 def _cell_text(cell: float) -> str:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 """The clock here is a fake one, so nothing depends on the machine's speed."""
 
 from pathlib import Path
@@ -88,3 +91,17 @@ def test_a_simulation_is_paced_too(paced):
     with cosim.Simulation(paced) as plant:
         plant.advance("10 min")
         assert plant["worker.began"] == approx(9, abs=2e-3)
+
+
+def test_logging_a_paced_run_imports_nothing_between_its_steps(plant):
+    scenario = plant('[slaves.tank]\ntype = "mixed_tank"')
+    program = f"""
+import sys, cosim
+seen = []
+def progress(task, share):
+    if task.startswith(("Stepping", "Writing")):
+        seen.append(set(sys.modules))
+cosim.run("{scenario}", speed=2400, out="out", progress=progress)
+assert len(seen) > 4 and seen[-3] == seen[0], seen[-3] - seen[0]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

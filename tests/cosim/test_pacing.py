@@ -1,8 +1,7 @@
-import subprocess
-import sys
-
 """The clock here is a fake one, so nothing depends on the machine's speed."""
 
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 

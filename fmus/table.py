@@ -58,6 +58,8 @@ class TimeTable(Component):
             raise ValueError(
                 f"{self.file} runs from {first:g} s to {last:g} s after the start, {run.start}, "
                 "so it does not cover the start. Set `start` under [simulation]."
+                + " Unix times and a spreadsheet's serial numbers must be written as dates."
+                * bool(first > 20_000 and not series.is_dated)
             )
         if self.repeats and 0 < last < self.repeat / 50:
             run.notes.append(f"{self.file.name} covers only {last:g} s of each {self.repeat:g} s.")

@@ -72,12 +72,12 @@ def forecast(request: ForecastRequest) -> Result:
         },
     }
     if request.out is not None:
-        files.clear_folder(request.out, [FORECASTER])
-        forecaster.save(request.out / FORECASTER)
-        curves = {"measured": outcomes, "forecast": forecasts, "persistence": persistence}
-        write_forecasts(request.out, history, rows, curves)
-        write_backtest_report(request.out, summary, history, rows, curves)
-        files.write_summary(summary, request.out)
+        with files.filling(request.out, [FORECASTER]):
+            forecaster.save(request.out / FORECASTER)
+            curves = {"measured": outcomes, "forecast": forecasts, "persistence": persistence}
+            write_forecasts(request.out, history, rows, curves)
+            write_backtest_report(request.out, summary, history, rows, curves)
+            files.write_summary(summary, request.out)
     return Result(summary, request.out)
 
 

@@ -27,6 +27,8 @@ def compare(
             result = run if isinstance(run, Result) else Result.open(run)
             if result.summary.get("command") != "run":
                 raise ValueError(f"{result.folder or index} does not hold a run.")
+            if result.summary.get("status") == "running":
+                raise ValueError(f"{result.folder} holds a run that is under way, or was killed.")
             name = result.folder.resolve().name if result.folder else f"run {index}"
             summaries[f"{name} ({index})" if name in summaries else name] = result.summary
             if out is not None and result.folder and result.folder.resolve() == Path(out).resolve():
@@ -45,9 +47,9 @@ def compare(
         return Result(summary, None)
     from cosim.results.report.pages import write_comparison_report
 
-    files.clear_folder(Path(out))
-    files.write_summary(summary, Path(out))
-    write_comparison_report(Path(out), summary)
+    with files.filling(Path(out)):
+        files.write_summary(summary, Path(out))
+        write_comparison_report(Path(out), summary)
     return Result(summary, Path(out))
 
 

@@ -20,6 +20,7 @@ from cosim.model import registry
 from cosim.model.overrides import load_scenario
 from cosim.model.scenario import Scenario, locate
 from cosim.model.settings import Setting
+from cosim.model.whole import write_whole
 from cosim.ssp.reader import read_package
 
 _LOOPBACK, _PORT = "127.0.0.1", 5020
@@ -89,7 +90,7 @@ def _write_bench(
         plant.problems.raise_any()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(text, "utf-8")
+        write_whole(out, text)
     except OSError as error:
         raise InputError(f"--out: {out} cannot be written: {error.strerror}.") from None
 

@@ -21,6 +21,7 @@ from cosim.model.scenario import CONTROLLER, PACKAGE_SUFFIXES
 from cosim.model.settings import Setting
 from cosim.plant_fmu.export import export_plant
 from cosim.results.collector import Collector
+from cosim.results.result import writing_to
 from cosim.ssp.export import export_package
 from cosim.ssp.reader import read_package
 
@@ -54,21 +55,22 @@ def export(
     if out.exists() and not overwrite:
         raise InputError(f"--out: {out} exists already. Name another file, or add --overwrite.")
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        if not is_scenario:
-            _export_model(str(model), parameters or {}, out)
-            return out
-        with closing(Plant(load_scenario(model, read_package, overrides=parameters))) as plant:
-            if plant.seat:
-                cause = "it tries its choices on the plant, so it cannot be exported."
-                raise InputError(f"{plant.scenario.slaves[CONTROLLER].place}: {cause}")
-            if out.suffix == ".fmu":
-                export_plant(plant, inputs, outputs, out)
-            else:
-                for name in plant.oracles:
-                    plant.problems.add(plant.scenario.slaves[name].place, _ORACLE)
-                Collector(plant)  # The package carries the KPIs, so their mistakes count.
-                export_package(plant, out)
+        with writing_to(out):
+            out.parent.mkdir(parents=True, exist_ok=True)
+            if not is_scenario:
+                _export_model(str(model), parameters or {}, out)
+                return out
+            with closing(Plant(load_scenario(model, read_package, overrides=parameters))) as plant:
+                if plant.seat:
+                    cause = "it tries its choices on the plant, so it cannot be exported."
+                    raise InputError(f"{plant.scenario.slaves[CONTROLLER].place}: {cause}")
+                if out.suffix == ".fmu":
+                    export_plant(plant, inputs, outputs, out)
+                else:
+                    for name in plant.oracles:
+                        plant.problems.add(plant.scenario.slaves[name].place, _ORACLE)
+                    Collector(plant)  # The package carries the KPIs, so their mistakes count.
+                    export_package(plant, out)
     except OSError as error:
         raise InputError(f"--out: {out} cannot be written: {error.strerror}.") from None
     return out

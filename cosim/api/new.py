@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 from cosim.errors import InputError, unknown
 from cosim.model import registry
+from cosim.model.whole import replacing
+from cosim.results.result import writing_to
 
 
 def new(scenario: str, folder: str | Path) -> Path:
@@ -19,9 +22,10 @@ def new(scenario: str, folder: str | Path) -> Path:
     if taken:
         raise InputError(*(f"{path} exists already. Name another folder." for path in taken))
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in files:
-            shutil.copyfile(path, folder / path.name)
+        with writing_to(folder), ExitStack() as copies:  # None gets its name until all are whole.
+            folder.mkdir(parents=True, exist_ok=True)
+            for path in files:
+                shutil.copyfile(path, copies.enter_context(replacing(folder / path.name)))
     except OSError as error:
-        raise InputError(f"{error.filename} cannot be written to: {error.strerror}.") from None
+        raise InputError(f"{folder} cannot be written to: {error.strerror}.") from None
     return folder / original.name

@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim.errors import RunError
 from cosim.master.engine import Engine, Progress, silent
+from cosim.master.interruption import interruptible
 from cosim.master.plant import Plant
 from cosim.model.overrides import load_scenario
 from cosim.model.settings import Setting
@@ -148,7 +149,8 @@ def _record(
     ) as recorder:
         setup_seconds = time.perf_counter() - began
         try:
-            collector.run(engine, recorder, checkpoints, progress)
+            with interruptible():
+                collector.run(engine, recorder, checkpoints, progress)
         except (RunError, KeyboardInterrupt) as error:
             stopped = error
         finally:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -18,6 +17,7 @@ from cosim.errors import InputError, Problems, RunError
 from cosim.master.cores import usable_cores
 from cosim.master.engine import Progress
 from cosim.model.settings import Setting
+from cosim.model.whole import write_whole
 from cosim.results.result import POLICY
 
 FORMAT = 1
@@ -144,9 +144,8 @@ def _keep(folder: Path, job: Job, case: Case, outcome: Outcome) -> None:
         "files": job.files,
         "folder": job.folder,
     }
-    partial = folder / f".{job.key}.{os.getpid()}.partial"
-    partial.write_text(json.dumps({"format": FORMAT} | inputs | outcome, indent=1), "utf-8")
-    partial.replace(folder / f"{job.key}.json")
+    text = json.dumps({"format": FORMAT} | inputs | outcome, indent=1)
+    write_whole(folder / f"{job.key}.json", text)
 
 
 def _kept(folder: Path, job: Job) -> Outcome | None:

@@ -11,7 +11,7 @@ from typer import Option
 import cosim
 from cosim.cli import terminal
 from cosim.cli.options import Controller, Overwrite, Scenario, Settings, Speed, Weather, assignments
-from cosim.results.result import REPORT, SUMMARY, Result, can_resume
+from cosim.results.result import CSV, PARQUET, REPORT, Result, can_resume, closed_parts
 
 
 def command(
@@ -66,7 +66,8 @@ def command(
             )
     except (cosim.RunError, KeyboardInterrupt) as error:
         terminal.print_stop(error)
-        if (out / SUMMARY).exists() and (isinstance(error, cosim.RunError) or not overwrite):
+        has_rows = closed_parts(out) or any((out / name).exists() for name in (PARQUET, CSV))
+        if has_rows and (isinstance(error, cosim.RunError) or not overwrite):
             print(f"The results so far are in {out}.", file=sys.stderr)
         if can_resume(out) and isinstance(error, KeyboardInterrupt):
             flags = f"--out {out}" + " and without --overwrite" * overwrite

@@ -61,6 +61,8 @@ class DelimitedFile:
         if not self.rows:
             raise ValueError(f"{path} is empty.")
         self._drop_margin()
+        if self.rows[0].cells[0] == "TOA5":  # Below its units, a row says Avg or Smp.
+            self.rows = [row for row in self.rows if row.line != self.rows[0].line + 3]
         self.lost = [row for row in self.comments if _is_lost(row)]
         """Rows that look like comments, because a spreadsheet left a fault in their first cell."""
         self.warnings += [
@@ -101,7 +103,9 @@ class DelimitedFile:
         if mark not in self._decimals:
             cells = (cell for row in self.rows for cell in row.cells if mark in cell)
             self._decimals[mark] = any(
-                _DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells
+                _SPACED.fullmatch(cell)
+                or (_DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell))
+                for cell in cells
             )
         return self._decimals[mark]
 

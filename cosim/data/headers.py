@@ -16,6 +16,16 @@ TIME_UNITS = r"h|hrs?|hours?|mins?|minutes?|d|days?|ms|s|secs?|seconds?"
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _BRACKETED = re.compile(r"[\[(](.*)[\])]")
 _UNIT_OF_TIMES = re.compile(rf"-?|units?|utc|ts|{TIME_UNITS}|.*(yy|jj|hh:).*", re.I)
+_OTHER_TONGUES = {
+    **dict.fromkeys(("stunde", "stunden", "std", "heure", "heures", "hora", "horas"), "h"),
+    **dict.fromkeys(("tag", "tage", "jour", "jours"), "d"),
+    "minuten": "min",
+}
+_IN_UNIT_ROWS = {
+    # TRNSYS's codes, and the words of Campbell's loggers.
+    **{"TE1": "degC", "MF1": "kg/h", "PW1": "kJ/h", "EN1": "kJ", "IR1": "kJ/(h.m2)", "DM1": "1"},
+    **{"TS": "", "RN": "", "Deg C": "degC", "Deg F": "degF"},
+}
 
 
 def is_number(cell: str) -> bool:
@@ -56,7 +66,7 @@ def table_from(file: DelimitedFile, index: int) -> tuple[Row, list[Row]]:
         below = rows.pop(0)
         cells = list(header.cells)
         for place, cell in enumerate(below.cells):
-            unit = _BRACKETED.sub(r"\1", cell)
+            unit = _IN_UNIT_ROWS.get(cell, _BRACKETED.sub(r"\1", cell))
             if unit.lower() in ("", "-", "unit", "units") or cells[place][:-1].endswith(f"[{unit}"):
                 continue
             if cells[place].endswith("]"):
@@ -77,7 +87,7 @@ def _holds_units(row: Row, above: Row) -> bool:
         return True
     if len(row.cells) < 2 or not _UNIT_OF_TIMES.fullmatch(row.cells[0][:40]):
         return False
-    return all(map(_is_unit, row.cells[1:]))
+    return all(cell in _IN_UNIT_ROWS or _is_unit(cell) for cell in row.cells[1:])
 
 
 def _is_unit(text: str) -> bool:
@@ -105,11 +115,18 @@ def name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str
     return name.strip(), unit
 
 
-def seconds_per_unit(file: DelimitedFile, header: Row, column: int) -> float:
+def time_unit(file: DelimitedFile, header: Row, column: int) -> str | None:
     """A column of elapsed time may be headed `time [h]`, `hour` or `time_min`."""
-    name, unit = name_and_unit(file, header, header.cells[column])
-    words = re.findall("[a-z]+", name.lower())[::-1]
-    unit = unit or next((word for word in words if re.fullmatch(TIME_UNITS, word)), "s")
+    cell = re.sub(
+        rf"\[({TIME_UNITS})\]", lambda found: found[0].lower(), header.cells[column], flags=re.I
+    )
+    name, unit = name_and_unit(file, header, cell)
+    words = [_OTHER_TONGUES.get(word, word) for word in re.findall("[a-z]+", name.lower())[::-1]]
+    return unit or next((word for word in words if re.fullmatch(TIME_UNITS, word)), None)
+
+
+def seconds_per_unit(file: DelimitedFile, header: Row, column: int) -> float:
+    unit = time_unit(file, header, column) or "s"
     try:
         return units.conversion(unit, "s").scale
     except ValueError as error:

@@ -19,6 +19,7 @@ from cosim.data.headers import (
     name_and_unit,
     seconds_per_unit,
     table_from,
+    time_unit,
     timed_table,
 )
 from cosim.errors import unknown
@@ -37,6 +38,7 @@ class Series:
     """Each signal's name, and its unit if the header states one."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_dated: bool = False
 
 
 def read_series(
@@ -68,6 +70,8 @@ def read_series(
     if len(late := np.flatnonzero(np.diff(times) <= 0)):
         row = rows[late[0] + 1]
         advice = " If the clock was put back, give its time zone." * is_dated
+        if is_dated and not has_clock and ":" not in row.cells[0]:
+            advice = " If another column has the hour, write it as a time of day, such as 13:00."
         shown = " ".join(row.cells[:first])
         raise file.error(row, f'the time "{shown}" is not later than the one before.{advice}')
     for name in only or ():
@@ -81,6 +85,7 @@ def read_series(
         [(name, columns[name][1]) for name in names],
         [f"{path.name}: {note}" for note in file.notes],
         [f"{path.name}: {warning}" for warning in file.warnings],
+        is_dated,
     )
 
 
@@ -165,7 +170,13 @@ def _elapsed_times(file: DelimitedFile, heads: Row, rows: Sequence[Row]) -> NDAr
             f'The first column was taken as the time, although "{heads.cells[1]}" is the second. '
             "If the first only counts the rows, take it out."
         )
-    return file.numbers(rows, 0, "the time") * seconds_per_unit(file, heads, 0)
+    times = file.numbers(rows, 0, "the time")
+    if len(times) > 2 and time_unit(file, heads, 0) is None and np.median(np.diff(times)) <= 1:
+        file.warnings.append(
+            f'"{heads.cells[0]}" states no unit, so its rows are taken to be a second or less '
+            f"apart. TRNSYS, for one, counts hours. Head it {heads.cells[0]} [h] or [s]."
+        )
+    return times * seconds_per_unit(file, heads, 0)
 
 
 def _stamped_times(

@@ -28,6 +28,8 @@ _LEADS = {"end": 1.0, "instant": 0.5, "start": 0.0}
 _FARTHEST_ZONE = 3.5
 """Hours between a zone's noon and the sun's. Western China has three."""
 _MANY_GAPS = 0.02
+_PLAIN_DAYLIGHT = 0.17
+"""The sun is then 10° up, and no cloud hides it altogether."""
 
 
 def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
@@ -60,6 +62,7 @@ def read_weather(path: Path, options: Options | None = None) -> WeatherYear:
         warnings.append(f"the irradiance disagrees with the sun's position: {found}")
     if (mean := dry_bulb.mean()) > 35:
         warnings.append(f"the mean temperature is {mean:.0f} °C. Check its unit.")
+    warnings += _outages(hourly[0], dry_bulb, sun)
     if filled := int(gaps.reshape(len(dry_bulb), -1).any(axis=1).sum()):
         (warnings if gaps.mean() > _MANY_GAPS else notes).append(
             f"{filled} hours lack values. They are filled from the same hours of the nearest days."
@@ -190,6 +193,21 @@ def _placed(
     rows, rest = divmod(begin + ahead, grid.interval)
     rolled = {name: np.roll(values, rows) for name, values in given.items()}
     return ahead, rolled, slots_of(grid.days, grid.interval, rest)
+
+
+def _outages(ghi: Array, dry_bulb: Array, sun: SunPath) -> list[str]:
+    """A logger that is down often writes zeros, or its last reading. A whole year is meant so."""
+    is_up = sun.cosine.max(axis=(1, 2)) > _PLAIN_DAYLIGHT
+    days = {
+        "there is no light": is_up & ~ghi.reshape(-1, 24).any(axis=1),
+        "the air temperature stands still": np.ptp(dry_bulb.reshape(-1, 24), axis=1) == 0,
+    }
+    return [
+        f"{what} on {found.sum()} whole day(s), first on day {found.argmax() + 1} of the year. "
+        "If the station was down, leave those cells empty."
+        for what, found in days.items()
+        if found.any() and not found.all()
+    ]
 
 
 def _derivations(given: dict[str, Array]) -> list[str]:

@@ -24,6 +24,7 @@ from cosim.fmi.recipe import RUN_PORTS, Recipe
 from cosim.fmi.runtime import ModelFmu
 from cosim.model.instance import Instance
 from cosim.model.ports import Port
+from cosim.model.whole import replacing
 
 NEEDS = (
     "It needs Python 3.11 or newer with thermal-cosim installed, on 64-bit Linux or Windows. "
@@ -122,7 +123,8 @@ def build_fmu(blueprint: Blueprint, identifier: str, destination: Path) -> None:
             for name in plain.namelist():
                 if name != _DESCRIPTION:
                     whole.writestr(name, plain.read(name))
-        shutil.move(folder / "whole.fmu", destination)
+        with replacing(destination) as partial:
+            shutil.move(folder / "whole.fmu", partial)
 
 
 def _description(plain: bytes, blueprint: Blueprint) -> bytes:

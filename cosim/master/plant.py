@@ -15,6 +15,7 @@ from cosim.master.leaks import leak_warnings
 from cosim.master.loading import load_slave, seed_of, source_file
 from cosim.master.order import find_order, with_loops
 from cosim.master.seat import Seat
+from cosim.master.unstated_units import unit_warnings
 from cosim.model import registry, units, user_files
 from cosim.model.agent import Interface
 from cosim.model.component import Model, Planner, RunContext, declarations
@@ -240,14 +241,7 @@ class Plant:
                 "Nothing is iterated, as the models declare no algebraic loop. To iterate another "
                 "loop, name its lagged inputs under [iteration]."
             )
-        for link in self.links:
-            for end, other in ((link.source, link.target), (link.target, link.source)):
-                is_fmu = self.scenario.slaves[end.slave].kind == "fmu"
-                if is_fmu and end.port.unit is None and other.port.unit not in (None, "1"):
-                    warnings.append(
-                        f"{end} states no unit, and is taken to be in {other.port.unit}, as "
-                        f"{other} is. State its unit under `units`."
-                    )
+        warnings += unit_warnings(self.scenario, self.links)
         return self.scenario.warnings + warnings + self.slave_warnings()
 
     def slave_warnings(self) -> list[str]:

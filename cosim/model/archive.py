@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.model.text import parse_json
+from cosim.model.whole import replacing
 from cosim.model.zips import ZIP_FAULTS
 
 Arrays = dict[str, NDArray[Any]]
@@ -26,15 +27,10 @@ def write_archive(
     """The file is whole or as it was, whenever the process is killed."""
     text = json.dumps({"kind": kind, "format": version, **description}).encode()
     content: dict[str, Any] = {_DESCRIPTION: np.frombuffer(text, np.uint8), **arrays}
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, **content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def kind_in(path: Path) -> str:

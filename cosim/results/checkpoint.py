@@ -111,7 +111,8 @@ class Checkpoints:
                 "A model depends on more than its inputs and the state that it saves."
             )
         self.notes.append(
-            f"It went on from a checkpoint at {engine.plant.clock.timestamp(self.step)}."
+            f"It went on from a checkpoint at {engine.plant.clock.timestamp(self.step)}"
+            + (", after repeating the steps before it." if self._state is None else ".")
         )
         self._remember(engine)
         self._due = time.monotonic() + _LEAST_SECONDS

@@ -61,10 +61,11 @@ def publish(
             "options": found.options,
         },
     } | found.more
-    if folder is not None:
-        files.clear_folder(folder)
-    recorded = write_table(found.table, folder) if found.table else None
-    if folder is not None:
+    if folder is None:
+        return Result(summary, None, write_table(found.table, None) if found.table else None)
+    with files.filling(folder):
+        if found.table:
+            write_table(found.table, folder)
         write_study_report(folder, summary, found.sections)
         files.write_summary(summary, folder)
-    return Result(summary, folder, recorded)
+    return Result(summary, folder)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError, RunError
 from cosim.model.text import parse_json
+from cosim.model.whole import write_whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +101,11 @@ def closed_parts(folder: Path) -> list[Path]:
 
 
 def drop_checkpoint(folder: Path) -> None:
-    for path in (folder / UNFINISHED / PROGRESS, *closed_parts(folder)):
+    for path in (
+        folder / UNFINISHED / PROGRESS,
+        *(folder / UNFINISHED).glob(".*.partial"),
+        *closed_parts(folder),
+    ):
         path.unlink(missing_ok=True)
 
 
@@ -139,7 +144,8 @@ def check_folder(folder: Path, overwrite: bool, more: Sequence[str] = ()) -> Non
 def clear_folder(folder: Path, more: Sequence[str] = ()) -> None:
     """Make the folder. Files of an earlier run go, so that none is taken for this run's."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
         drop_checkpoint(folder)
         for name in (*_USUAL, *more):
             (folder / name).unlink(missing_ok=True)
@@ -148,16 +154,28 @@ def clear_folder(folder: Path, more: Sequence[str] = ()) -> None:
 
 
 @contextmanager
-def writing_to(folder: Path | None, advice: str = "") -> Iterator[None]:
+def writing_to(folder: Path, advice: str = "") -> Iterator[None]:
     """Put a full disk, or the like, into words."""
     try:
         yield
     except OSError as error:
-        if folder is None or error.errno not in _WRITE_FAULTS:
+        if error.errno not in _WRITE_FAULTS:
             raise
         raise RunError(
             f"{folder} cannot be written to: {disk_fault(error)}. {advice}".strip()
         ) from None
+
+
+@contextmanager
+def filling(folder: Path, more: Sequence[str] = ()) -> Iterator[None]:
+    """Around the writing of all of a command's files. Half of them would block the next try."""
+    clear_folder(folder, more)
+    with writing_to(folder):
+        try:
+            yield
+        except BaseException:
+            clear_folder(folder, more)
+            raise
 
 
 def disk_fault(error: OSError) -> str:
@@ -170,13 +188,3 @@ def parquet_metadata(units: Mapping[str, str | None]) -> dict[str, str]:
 
 def write_summary(summary: dict[str, Any], folder: Path) -> None:
     write_whole(folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
-
-
-def write_whole(path: Path, text: str) -> None:
-    """A kill or a full disk leaves the file as it was."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, "utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -20,6 +20,7 @@ from cosim.model.component import RunContext
 from cosim.model.graph import End
 from cosim.model.python_slave import PythonSlave
 from cosim.model.slave import Slave
+from cosim.model.whole import replacing
 from cosim.ssp.aliases import own_constants, own_links, unmapped
 from cosim.ssp.annotation import annotation_text
 from cosim.ssp.package import MAIN
@@ -46,7 +47,8 @@ def export_package(plant: Plant, destination: Path) -> None:
             archive.writestr(MAIN, system_structure(plant, components, packer.links, extras))
             for source in packer.sources.values():
                 archive.write(Path(temporary) / source, source, zipfile.ZIP_STORED)
-        shutil.move(whole, destination)
+        with replacing(destination) as partial:
+            shutil.move(whole, partial)
 
 
 def _refuse_timing(plant: Plant) -> None:

@@ -229,3 +229,56 @@ def test_a_full_disk_leaves_a_paced_runs_log_and_no_broken_file(plant, write, mo
         cosim.run(walk(plant, write), out="out", speed=1e9)
     assert {path.name for path in Path("out").iterdir()} == {"summary.json", "results.csv"}
     assert len(cosim.Result.open("out").frame()) == 240
+
+
+def test_ctrl_c_inside_a_python_fmu_is_no_failure(plant, write):
+    stride = 'open("steps.txt").read() == "." * 100 and __import__("signal").raise_signal(2) or 1'
+    scenario = walk(plant, write, stride=stride)
+    with pytest.raises(KeyboardInterrupt):
+        cosim.run(scenario, engine="fmi", out="out")
+    assert cosim.Result.open("out").summary["status"] == "interrupted"
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert_resumes_as_unbroken(scenario, engine="fmi")
+
+
+def test_a_killed_run_is_not_compared():
+    killed = Path(__file__).parents[1] / "stored" / "1" / "stopped"
+    with pytest.raises(
+        cosim.InputError, match="stopped holds a run that is under way, or was killed"
+    ):
+        cosim.compare([killed.parent, killed])
+
+
+@pytest.mark.parametrize("job", ["new", "fmu", "ssp", "compare", "sweep"])
+def test_other_jobs_leave_nothing_broken_on_a_full_disk(plant, monkeypatch, job):
+    scenario = plant('[slaves.tank]\ntype = "mixed_tank"')
+    action = {
+        "new": lambda: cosim.new("santiago", "out"),
+        "fmu": lambda: cosim.export("pump", "out/a.fmu"),
+        "ssp": lambda: cosim.export(scenario, "out/a.ssp"),
+        "compare": lambda: cosim.compare([cosim.run(scenario)] * 2, out="out"),
+        "sweep": lambda: cosim.sweep(scenario, {"tank.volume": [1]}, out="out", workers=1),
+    }[job]
+
+    def cut_short(original, place):
+        def write(*arguments, **options):
+            done = original(*arguments, **options)
+            path = Path(arguments[place])
+            if path.parent == Path("out") and path.stat().st_size > 2000:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return done
+
+        return write
+
+    with monkeypatch.context() as patch:
+        for owner, name, place in (
+            (shutil, "move", 1),
+            (shutil, "copyfile", 1),
+            (Path, "write_text", 0),
+        ):
+            patch.setattr(owner, name, cut_short(getattr(owner, name), place))
+        with pytest.raises(cosim.RunError, match="cannot be written to: the disk is full"):
+            action()
+    assert {path.name for path in Path("out").iterdir()} <= {"cases"}
+    action()
+    assert {path.name for path in Path("out").iterdir()} - {"cases"}

@@ -56,6 +56,9 @@ FORMS = {
     "row of units": text(header=["time", "mains", "heat\n", "°C", "kW"]),
     "units in brackets": "Title\n" + text(header=["time", "mains", "heat\n[-]", "[°C]", "(kW)"]),
     "units twice": text(header=["time", "mains [°C]", "heat [kW]\n-", "-", "kW"]),
+    "Campbell": '"TOA5","a"\n'
+    + text(header=["time", "mains", "heat\nTS", "Deg C", "kW\n", "Avg", "Avg"]),
+    "French thousands": text(mark=";", number=lambda value: german(value).replace(".", "\u202f")),
     "thousands": text(mark=";", number=german),
     "quoted thousands": text(number=lambda value: f'"{value:,}"'),
     "spaced thousands": text(mark="\t", number=lambda value: f"{value:,}".replace(",", "\u202f")),
@@ -317,3 +320,49 @@ def test_the_limits_of_the_readers(monkeypatch):
     with pytest.raises(ValueError, match=r"a\.csv .* nested more than 100 deep"):
         read_weather(saved('{"a":' * 100_000))
     assert parse_json("[" * DEEPEST_JSON + '"[[\\"{"' + "]" * DEEPEST_JSON)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("TIME\tQ\nHR\tkJ/hr", "kJ/hr"),
+        ("TIME\tQ\nHOURS\tPW1", "kJ/h"),
+        ("Stunde\tQ [kW]", "kW"),
+        ("TIME\tQ", None),
+    ],
+)
+def test_hours_are_recognised_or_else_warned_of(write, header, unit):
+    series = read_series(write("a.txt", header + "\n0\t5\n+0.1E+01\t6\n2\t7\n"), START)
+    assert series.columns == [("Q", unit)]
+    assert series.times.tolist() == ([0, 3600, 7200] if unit else [0, 1, 2])
+    assert ["TIME [h]" in warning for warning in series.warnings] == [True] * (not unit)
+
+
+def test_a_column_in_which_every_number_has_spaced_thousands(write):
+    series = read_series(write("a.csv", "time;Q\n0;1 200,5\n60;1 300,5\n"), START)
+    assert series.values.ravel().tolist() == [1200.5, 1300.5]
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("draw_kg_h", "kg/h"),
+        ("m / kg/h", "kg/h"),
+        ("Draw in t/h", "t/h"),
+        ("draw_kg/s", None),
+        ("draw_h", None),
+    ],
+)
+def test_a_unit_in_a_bare_name_is_warned_of_if_the_input_has_another(plant, write, name, named):
+    write("a.csv", f"time,{name}\n0,0.1\n")
+    scenario = plant(
+        f"""
+        [slaves]
+        log = {{ type = "table", parameters.file = "a.csv" }}
+        tank = {{ type = "mixed_tank", parameters.draw_in.temperature = 10 }}
+        [connections]
+        "tank.draw_in.mass_flow" = "log.{name}"
+        """
+    )
+    found = cosim.check(scenario).warnings
+    assert [f"If it is in {named}," in each for each in found] == [True] * bool(named)

@@ -31,7 +31,11 @@ LAYOUTS = {
     "nsrdb-30min.csv": (r"\d{4},", lambda row: row.split(",")[18], 0.5),
     "dwd-try-mannheim.dat": (r"12 ", lambda row: sum(map(int, row.split()[13:15])), 1),
 }
-OFF_THE_SUN = {"leap-year.epw": "25 min earlier", "latin1-header.epw": "25 min later"}
+FAULTS = {
+    "leap-year.epw": "25 min earlier",
+    "latin1-header.epw": "25 min later",
+    "pvgis-45n-8e.csv": "no light on 2 whole day(s)",
+}
 
 
 def assert_is_the_year(found):
@@ -62,8 +66,8 @@ def test_a_year_of_minutes_has_the_files_total_and_dark_nights(data, plant, name
     )
     assert frame[frame["weather.sun_zenith"] >= 90].filter(regex="i$").to_numpy().max() == 0
     warnings = result.summary["warnings"]
-    assert len(warnings) == (name in OFF_THE_SUN)
-    assert OFF_THE_SUN.get(name, "") in "".join(warnings)
+    assert len(warnings) == (name in FAULTS)
+    assert FAULTS.get(name, "") in "".join(warnings)
 
 
 @pytest.mark.parametrize(
@@ -254,6 +258,15 @@ def test_absent_rows_empty_cells_and_codes_are_gaps(write):
     ours, gaps = read_weather(write("a.csv", table(row=row))), np.arange(36, 325, 72)
     assert ours.filled_hours == 5
     assert ours.ghi[gaps] == approx((year().ghi[gaps - 24] + year().ghi[gaps + 24]) / 2)
+
+
+def test_an_outage_that_was_logged_as_zeros_is_warned_of(write):
+    def row(end, *values):
+        return (end, 0, 0, 0, 0) if 2400 <= hour_of(end) < 2472 else (end, *values)
+
+    dark, still = read_weather(write("a.csv", table(row=row))).warnings
+    assert "no light on 3 whole day(s), first on day 101" in dark
+    assert "temperature stands still on 3 whole day(s)" in still
 
 
 def test_one_of_several_years_is_chosen(write):

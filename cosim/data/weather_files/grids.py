@@ -99,6 +99,8 @@ def _interval(file: DelimitedFile, minutes: np.ndarray) -> int:
         raise ValueError(
             f"{file.path}: most rows are {spacing}. Weather needs a row each hour, or each whole "
             "number of minutes that divides the hour."
+            + " A time without a unit is in seconds; write hours as `time [h]`."
+            * (not interval)
         )
     return interval
 

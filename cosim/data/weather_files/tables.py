@@ -20,7 +20,7 @@ from cosim.errors import unknown
 from cosim.model.text import parse_json
 
 _CALENDAR = ("year", "month", "day", "hour", "minute")
-_TIME_NAMES = r"(local)?(time|timestamp|date|datetime|datum|zeit|zeitstempel)(utc)?"
+_TIME_NAMES = r"(local)?(time|timestamp|date|datetime|datum|messdatum|zeit|zeitstempel)(utc)?"
 _UNIT_KEYS = {"dry_bulb": "temperatureunits"}
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from cosim.master.pacing import Pacer
 from cosim.master.plant import Plant
 from cosim.model import units
+from cosim.model.whole import write_whole
 from cosim.results import figures
 from cosim.results.report import charts
 from cosim.results.report.diagram import diagrams
-from cosim.results.result import REPORT, write_whole
+from cosim.results.result import REPORT
 from cosim.results.traces import Traces, calendar_periods
 
 _TEMPLATES = Path(__file__).with_name("templates")

@@ -1,7 +1,7 @@
 """Print the tables of docs/performance.md, and whether each target is met.
 
 Usage: .venv/bin/python -m tools.benchmark [PART...]
-The parts are sam, scaling, engines, environments and native; all of them take some eight minutes.
+The parts are sam, scaling, engines, environments and native; all of them take some five minutes.
 `sam` needs `pip install NREL-PySAM`, and `native` what tools/benchmark_native.py names.
 Exit status 1 means that a target is missed.
 """

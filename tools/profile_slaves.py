@@ -18,6 +18,7 @@ from cosim.results.kpis import Kpis
 def main(scenario: str = "santiago") -> None:
     plant = Plant(read_scenario(scenario))
     with closing(Engine(plant, "compiled", Kpis(plant).watch())) as engine:
+        engine.expect_whole_run()
         stepping = threading.Thread(target=engine.advance, args=[plant.clock.steps])
         samples: Counter[str] = Counter()
         began = time.perf_counter()

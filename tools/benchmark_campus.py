@@ -1,8 +1,8 @@
 """Print the tables of docs/campus.md, from the file of Cambridge's buildings.
 
-Usage: .venv/bin/python -m tools.benchmark_campus sizes|methods FILE
+Usage: .venv/bin/python -m tools.benchmark_campus sizes|methods FILE [SEED]
 
-`methods` takes 25 minutes.
+`methods` takes 10 to 25 minutes.
 """
 
 import json
@@ -24,11 +24,16 @@ BUILDINGS = ("b58", "b27", "b22")
 START, LAST_DAY = "2019-01-01", "2019-02-28"
 
 
-def sizes(file: str) -> None:
+def sizes(file: str, seed: int = 0) -> None:
     columns, names = [], []
     for building in BUILDINGS:
         result = cosim.size(
-            "campus", demand=file, column=f"gas_kWh_{building}", zeros="missing", start=START
+            "campus",
+            demand=file,
+            column=f"gas_kWh_{building}",
+            zeros="missing",
+            start=START,
+            seed=seed,
         )
         rows = result.summary["tables"]["Coverage against volume"]
         names = [f"{row['volume_l']:,g}" for row in rows]
@@ -62,7 +67,7 @@ class Rival:
         self.leads.append(again.tried[again.best].reward - hour.tried[hour.best].reward)
 
 
-def methods(file: str) -> None:
+def methods(file: str, seed: int = 0) -> None:
     column = f"gas_kWh_{BUILDINGS[0]}"
     peak = pd.read_csv(file, index_col=0, parse_dates=True)[column][START:LAST_DAY].max()
     demand = {
@@ -80,7 +85,7 @@ def methods(file: str) -> None:
         for name in ("direct", "shortcut", "bayesian"):
             if name == "bayesian":
                 Bayesian._search = lambda optimiser, hour: rival.compare(optimiser, hour)
-            with cosim.Simulation(scenario, controller=name, **options) as plant:
+            with cosim.Simulation(scenario, controller=name, seed=seed, **options) as plant:
                 began = time.process_time()
                 plant.advance("59 d")
                 counts = {key: plant[f"controller.{key}"] for key in ("searches", "trials")}
@@ -106,11 +111,11 @@ def methods(file: str) -> None:
     print(
         f"From the same state, the direct search leads by {leads.mean():.4f} on average. It is "
         f"ahead by over 0.001 in {(leads > 1e-3).sum()} of {len(leads)} hours, and behind by "
-        f"at most {-min(leads.min(), 0):.1e}."
+        f"at most {abs(min(leads.min(), 0)):.1e}."
     )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3 or sys.argv[1] not in ("sizes", "methods"):
+    if len(sys.argv) not in (3, 4) or sys.argv[1] not in ("sizes", "methods"):
         sys.exit(__doc__)
-    {"sizes": sizes, "methods": methods}[sys.argv[1]](sys.argv[2])
+    {"sizes": sizes, "methods": methods}[sys.argv[1]](sys.argv[2], *map(int, sys.argv[3:]))

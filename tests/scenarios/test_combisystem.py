@@ -175,6 +175,14 @@ def test_a_labs_log_gives_what_the_simulated_test_gave(identified, write, comman
     assert "median_annual_error" not in result.kpis
 
 
+def test_a_labs_log_may_be_a_workbook(identified, write):
+    pd.read_csv(identified.folder / "test.csv").to_excel(write("lab.xlsx", ""), index=False)
+    result = cosim.identify(
+        "lab.xlsx", out="lab", area=16, conditions="stockholm,sfh100,19", options=QUICK
+    )
+    assert result.frame()["store_kwh"][0] == approx(identified.frame()["store_kwh"][1], rel=1e-4)
+
+
 def test_the_test_runs_over_a_bench(identified, write, server):
     write("coarse.toml", 'format = 1\nextends = "combisystem"\nsimulation.step = "3 min"')
     server(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cosim.bench.modbus import Modbus
-from cosim.bench.points import COIL, DISCRETE, HOLDING, INPUT, Point
+from cosim.bench.points import COIL, DISCRETE, HOLDING, INPUT, Point, next_count
 from cosim.errors import InputError, RunError, needing_extra, unknown
 from cosim.master.engine import Engine
 from cosim.master.plant import Plant
@@ -92,7 +92,7 @@ class Emulator:
         for point, end, convert in self._inputs:
             self._engine.values[self._engine.schedule.index(end)] = convert(self._get(point))
         self._engine.advance(1)
-        self._count = self._count % 65535 + 1
+        self._count = next_count(self._count)
         self._publish()
 
     def hear(self, table: str, address: int, words: list[int]) -> None:
@@ -113,7 +113,7 @@ class Emulator:
                     f"The bench has ended after {self._engine.step if self._engine else 0:,} steps."
                 )
                 self.reset()
-            elif count == self._count % 65535 + 1 and self._engine and not self._engine.failure:
+            elif count == next_count(self._count) and self._engine and not self._engine.failure:
                 self.step()
         except (RunError, InputError) as error:
             self._say(str(error))

@@ -9,11 +9,10 @@ from functools import cached_property
 
 from cosim.bench import signals
 from cosim.bench.line import Line, LineError
-from cosim.bench.points import Point, blocks, check_apart, counter, read_points
+from cosim.bench.points import Point, blocks, check_apart, counter, next_count, read_points
 from cosim.model.component import PythonComponent, RunContext
 from cosim.model.variables import Input, Output, Parameter, Tables
 
-_LAST_COUNT = 65535
 _OWN_PORTS = (
     "interruptions",
     "was_interrupted",
@@ -134,7 +133,7 @@ class Modbus(PythonComponent):
             if values[point.name] != values[point.name]:
                 raise ValueError(f"{point.name} is NaN")
             self.was_limited |= not point.limits[0] <= values[point.name] <= point.limits[1]
-        self._count = self._count % _LAST_COUNT + 1
+        self._count = next_count(self._count)
         self.was_interrupted = self._persist(lambda: self._exchange(values)) > 1
         self.interruptions += self.was_interrupted
 

@@ -100,6 +100,11 @@ def read_points(table: Mapping[str, Any], title: str, is_written: bool) -> list[
     return points
 
 
+def next_count(count: int) -> int:
+    """A counter skips 0 when it wraps, as that means that no run is under way."""
+    return count % 65535 + 1
+
+
 def counter(entry: Mapping[str, Any], title: str, is_written: bool) -> Point | None:
     """A single register that counts."""
     if not entry:

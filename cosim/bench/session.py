@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.bench.signal_names import Signals
+from cosim.bench.signal_names import Signals, switch_of
 from cosim.errors import InputError, RunError, unknown
 from cosim.master.engine import Engine
 from cosim.master.foresight import means_of, running_ahead
@@ -139,9 +139,9 @@ class Session:
     def _columns(self, rows: Any) -> dict[str, Any]:
         names, columns = list(self.signals.logged), {"time": rows[..., 0]}
         for index, (name, signal) in enumerate(self.signals.logged.items(), 1):
-            columns[name] = rows[..., index] * signal.outward.scale + signal.outward.offset
+            columns[name] = signal.outward(rows[..., index])
         for index, name in enumerate(self.signals.inputs, len(names) + 1):
-            columns[name.removesuffix("_u") + "_activate"] = rows[..., index]
+            columns[switch_of(name)] = rows[..., index]
         return columns
 
     def _state(self) -> dict[str, float]:

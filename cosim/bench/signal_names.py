@@ -146,12 +146,12 @@ class Signals:
                 "Minimum": None,
                 "Maximum": None,
             }
-            described |= {name: signal.describe(), _switch(name): switch}
+            described |= {name: signal.describe(), switch_of(name): switch}
         return described
 
     def overwrites(self, given: Mapping[str, float | None]) -> tuple[dict[str, float], list[str]]:
         """The values that are activated, with a remark on each that was cut to its limits."""
-        known = self.describe_inputs()
+        known = [each for name in self.inputs for each in (name, switch_of(name))]
         for name, value in given.items():
             if name not in known:
                 raise InputError(f"there is {unknown('input', name, known)}")
@@ -159,9 +159,9 @@ class Signals:
                 raise InputError(f"{name} must be 0 or 1, not {value:g}.")
         held, remarks = {}, []
         for name, signal in self.inputs.items():
-            if given.get(_switch(name)):
+            if given.get(switch_of(name)):
                 if (value := given.get(name)) is None:
-                    raise InputError(f"{_switch(name)} is 1, but {name} is missing.")
+                    raise InputError(f"{switch_of(name)} is 1, but {name} is missing.")
                 held[name] = min(max(value, signal.limits[0]), signal.limits[1])
                 if any(end.port.kind is not float for end, _ in signal.targets):
                     held[name] = round(held[name])
@@ -170,5 +170,5 @@ class Signals:
         return held, remarks
 
 
-def _switch(name: str) -> str:
+def switch_of(name: str) -> str:
     return name.removesuffix("_u") + "_activate"

@@ -37,8 +37,9 @@ def fuse(tables: Mapping[str, Any]) -> Any:
         return bool(slave[loop.FUNCTION] > 0 and slave[loop.EVERY] == slave[loop.SUBSTEPS] == 1)
 
     runs = [list(rows) for fits, rows in groupby(range(1, len(slaves)), can_fuse) if fits]
-    text = "\n".join(line for rows in runs for line in _Writer(tables).function(rows))
-    text += "\n".join(["", *_Writer(tables).sums()])
+    lists = {name: table.tolist() for name, table in tables.items() if name != "samples"}
+    text = "\n".join(line for rows in runs for line in _Writer(lists).function(rows))
+    text += "\n".join(["", *_Writer(lists).sums()])
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(
         llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
@@ -66,8 +67,8 @@ def _literal(number: float) -> str:
 
 
 class _Writer:
-    def __init__(self, tables: Mapping[str, Any]) -> None:
-        self._tables = {name: table.tolist() for name, table in tables.items() if name != "samples"}
+    def __init__(self, tables: Mapping[str, list[Any]]) -> None:
+        self._tables = tables
         self._lines: list[str] = []
 
     def _let(self, instruction: str) -> str:

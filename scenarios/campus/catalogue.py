@@ -57,7 +57,7 @@ def read_catalogue(path: Path) -> list[Tank]:
             raise file.error(rows[values.argmin()], f"the {name} must be above 0.")
         sizes.append([float(f"{value:.12g}") for value in values])
     place = names.index("name") if "name" in names else len(names)
-    labels = ["".join(row.cells[place : place + 1]) or f"line {row.line}" for row in rows]
+    labels = [row.cell(place) or f"line {row.line}" for row in rows]
     return sorted(map(Tank, labels, *sizes), key=lambda tank: tank.litres)
 
 

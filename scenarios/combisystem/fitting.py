@@ -28,7 +28,8 @@ def smoothed(values: Array) -> Array:
 
 
 def ranges_of(test: Array) -> Array:
-    return np.column_stack([smoothed(test).min(axis=0), smoothed(test).max(axis=0)])
+    means = smoothed(test)
+    return np.column_stack([means.min(axis=0), means.max(axis=0)])
 
 
 def shares(values: Array, ranges: Array) -> Array:

@@ -92,11 +92,9 @@ def _row(year: Year, store: Fitted, network: Fitted) -> dict[str, Any]:
     if year.simulated is not None:
         row["simulated_kwh"] = year.simulated
     for model in (store, network):
-        row[f"{model.method}_kwh"] = year.energy(model)
+        row[f"{model.method}_kwh"] = used = year.energy(model)
         if year.simulated is not None:
-            row[f"{model.method}_error"] = (
-                year.energy(model) / year.simulated - 1 if year.simulated else None
-            )
+            row[f"{model.method}_error"] = used / year.simulated - 1 if year.simulated else None
     return row
 
 

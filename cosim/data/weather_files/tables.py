@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -175,8 +175,7 @@ def _on_one_clock(
         if times[0].tzinfo:
             offsets = {(time.utcoffset() or timedelta()) / timedelta(hours=1) for time in times}
             clock = min(offsets)
-            ahead = timedelta(hours=clock)
-            moved = [time.astimezone(UTC).replace(tzinfo=None) + ahead for time in times]
+            moved = clock_changes.standard_times(times, None, may_be_days=False)[0]
             return moved, clock, clock if local is None and offsets != {0} else local
         if not isinstance(rules, timezone):
             times, note = clock_changes.standard_times(times, zone, may_be_days=False)

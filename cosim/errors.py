@@ -1,14 +1,14 @@
-"""The two ways in which a job fails: bad input, or a run that broke."""
+"""The two ways in which a job fails: bad input, or a run that broke.
+
+Any other exception is a defect of ours, and is never reported as the user's mistake.
+"""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -33,7 +33,7 @@ class RunError(RuntimeError):
         super().__init__(message)
         self.slave = slave
         self.time = time
-        self.result: Result | None = None
+        self.result: Any = None  # A `Result`, which lies far above this layer.
 
 
 class Problems:
@@ -49,14 +49,12 @@ class Problems:
 
     @contextmanager
     def at(self, place: object) -> Iterator[None]:
-        """Turn a ValueError in the block into problems at this place."""
+        """Turn an InputError in the block into problems at this place."""
         try:
             yield
         except InputError as error:
             for line in error.problems:
                 self.add(place, line)
-        except ValueError as error:
-            self.add(place, str(error))
 
     def raise_any(self) -> None:
         if self.lines:
@@ -97,6 +95,15 @@ def explain(error: BaseException) -> str:
             return arguments[0].format(*arguments[1:])
         except (IndexError, KeyError, ValueError):
             pass
-    if type(error) in (ValueError, RuntimeError, InputError) and str(error):
+    if (type(error) in (ValueError, RuntimeError) or isinstance(error, InputError)) and str(error):
         return str(error)
     return f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put this place before each problem of an InputError in the block."""
+    problems = Problems()
+    with problems.at(place):
+        yield
+    problems.raise_any()

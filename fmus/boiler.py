@@ -2,7 +2,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext
+from cosim import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+    Input,
+    InputError,
+    Output,
+    Parameter,
+    RunContext,
+)
 from fmus.numerics.interpolation import linear, locate
 
 CURVE_POINTS = 4
@@ -43,7 +52,7 @@ class Boiler(Component):
     def initialise(self, run: RunContext) -> None:
         loads = self.loads
         if not 0 < len(loads) == len(self.efficiencies) or (np.diff(loads) <= 0).any():
-            raise ValueError("loads must rise, and each needs one of efficiencies.")
+            raise InputError("loads must rise, and each needs one of efficiencies.")
         points = np.linspace(loads[0], loads[-1], CURVE_POINTS)
         self.fuel_curve = points / np.interp(points, loads, self.efficiencies)
         self.publish_limits()

@@ -11,13 +11,14 @@ from cosim import (
     File,
     Inlet,
     Input,
+    InputError,
     Outlet,
     Output,
     Parameter,
     RunContext,
     Table,
 )
-from cosim.data.maps import read_curve, read_map
+from cosim.extend import read_curve, read_map
 from fmus.numerics.interpolation import bilinear, is_outside, linear, locate
 
 
@@ -67,14 +68,14 @@ class Chiller(Component):
         self.chilled_axis, self.cooling_axis, values = read_map(self.map_file, 2, run.notes)
         self.capacities, self.cops = values[..., 0], values[..., 1]
         if not values.all():
-            raise ValueError(f"{self.map_file}: every capacity and COP must be above 0.")
+            raise InputError(f"{self.map_file}: every capacity and COP must be above 0.")
         if self.part_load_file:
             self.part_loads, self.part_load_powers = read_curve(self.part_load_file)
             if self.part_loads[0] < 0 or max(self.part_loads[-1], *self.part_load_powers) > 2:
-                raise ValueError(f"{self.part_load_file}: give fractions, not percent.")
+                raise InputError(f"{self.part_load_file}: give fractions, not percent.")
         loads = self.part_loads
         if not 0 < len(loads) == len(self.part_load_powers) or (np.diff(loads) <= 0).any():
-            raise ValueError("part_loads must rise, and each needs one of part_load_powers.")
+            raise InputError("part_loads must rise, and each needs one of part_load_powers.")
 
     def step(self, t: float, dt: float) -> None:
         chilled = self.chilled_in.mass_flow * self.chilled_specific_heat

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from cosim import (
     File,
     Inlet,
     Input,
+    InputError,
     Outlet,
     Output,
     Parameter,
@@ -19,7 +19,7 @@ from cosim import (
     State,
     Table,
 )
-from cosim.data.maps import read_map
+from cosim.extend import FloatArray, read_map
 from fmus.numerics.collector_rating import TILTS, diffuse_modifiers, local_coefficients
 from fmus.numerics.interpolation import bilinear, linear, locate
 from fmus.numerics.mixing import mean_decay
@@ -92,9 +92,6 @@ class CollectorField(Component):
     angles, cross_angles, modifiers = Table(), Table(), Table(2)
     sky_modifiers, ground_modifiers = Table(), Table()
 
-    _checks_indices = False
-    _added_variables = ("cleanliness", "irradiation")
-
     def initialise(self, run: RunContext) -> None:
         rating = self.optical_efficiency, self.linear_loss, self.quadratic_loss
         self.intercept, self.first_order, self.second_order = local_coefficients(
@@ -102,9 +99,9 @@ class CollectorField(Component):
         )
         angles, values = self.modifier_angles, self.modifier_values
         if len(angles) != len(values) or (np.diff(angles) <= 0).any():
-            raise ValueError("modifier_angles must rise, and each needs one of modifier_values.")
+            raise InputError("modifier_angles must rise, and each needs one of modifier_values.")
         if self.modifier_file and len(angles):
-            raise ValueError("give modifier_file or modifier_angles, not both.")
+            raise InputError("give modifier_file or modifier_angles, not both.")
         if self.modifier_file:
             self.cross_angles, self.angles, table = read_map(self.modifier_file, 1)
             self.modifiers = table[..., 0]
@@ -119,7 +116,9 @@ class CollectorField(Component):
         self.temperature[:] = self.outlet.temperature = self.initial_temperature
         self.stored_energy = self.area * self.heat_capacity * self.initial_temperature
 
-    def _modifiers_of(self, incidence: Any, transverse: Any, longitudinal: Any) -> Any:
+    def _modifiers_of(
+        self, incidence: FloatArray, transverse: FloatArray, longitudinal: FloatArray
+    ) -> FloatArray:
         """`beam_modifier` for whole arrays. A Python loop over the sky would slow the start."""
         if len(self.cross_angles):
             shares = (

@@ -2,7 +2,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim import POSITIVE, Component, Inlet, Input, Outlet, Output, Parameter, RunContext
+from cosim import (
+    POSITIVE,
+    Component,
+    Inlet,
+    Input,
+    InputError,
+    Outlet,
+    Output,
+    Parameter,
+    RunContext,
+)
 from fmus.numerics.interpolation import linear, locate
 
 
@@ -31,7 +41,7 @@ class CondensingBoiler(Component):
     def initialise(self, run: RunContext) -> None:
         points = self.return_temperatures
         if not 0 < len(points) == len(self.efficiencies) or (np.diff(points) <= 0).any():
-            raise ValueError("return_temperatures must rise, and each needs one of efficiencies.")
+            raise InputError("return_temperatures must rise, and each needs one of efficiencies.")
 
     def step(self, t: float, dt: float) -> None:
         stream, entering = self.inlet.mass_flow * self.specific_heat, self.inlet.temperature

@@ -22,8 +22,6 @@ class Diverter(Component):
         flow_depends_on=("inlet.mass_flow", "share"),
     )
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         total = 0.0
         for share in self.share:

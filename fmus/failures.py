@@ -10,19 +10,18 @@ from cosim import (
     Component,
     File,
     Input,
+    InputError,
     Output,
     Parameter,
     RunContext,
     State,
     Table,
 )
-from cosim.data.series import read_series
-from cosim.errors import unknown
+from cosim.extend import DAY, HOUR, read_series, unknown
 from fmus.numerics.chance import uniform
 from fmus.numerics.failure_chains import DEGRADED, HEALTHY, OUT, real_chain, training_chain
 from fmus.numerics.series import find_row
 
-DAY, HOUR = 86400.0, 3600.0
 _MODELS = ("none", "real", "training", "replay")
 _CONDITIONS = {"healthy": HEALTHY, "degraded": DEGRADED, "out": OUT}
 _ROUNDING = 1e-7
@@ -77,11 +76,9 @@ class Failures(Component):
     start, seed, drawn = State(), State(kind=int), State(kind=int)
     transitions_done, period = State(kind=int), State()
 
-    _checks_indices = False
-
     def initialise(self, run: RunContext) -> None:
         if self.first_transition + (self.transitions - 1) * self.interval >= DAY:
-            raise ValueError("the day's last transition must come before midnight.")
+            raise InputError("the day's last transition must come before midnight.")
         if self.file is not None and self.model != "replay":
             run.notes.append(f'{self.file.name} is ignored, as the model is not "replay".')
         self.start, self.seed = run.start_seconds % DAY, run.seed
@@ -94,9 +91,9 @@ class Failures(Component):
         elif self.model == "none" or self.model in self.plans:
             self._prepare_plan(self.plans.get(self.model, "healthy").split())
         else:
-            raise ValueError(unknown("model", self.model, [*_MODELS, *self.plans]))
+            raise InputError(unknown("model", self.model, [*_MODELS, *self.plans]))
         if self.units == 1 and DEGRADED in self.conditions:
-            raise ValueError("a stage of one unit cannot be degraded.")
+            raise InputError("a stage of one unit cannot be degraded.")
         self.step(0.0, 0.0)
 
     def _prepare_chain(self) -> None:
@@ -115,30 +112,30 @@ class Failures(Component):
     def _prepare_plan(self, words: list[str]) -> None:
         for word in words or [""]:
             if word not in _CONDITIONS:
-                raise ValueError(f"{self.model} has {unknown('condition', word, _CONDITIONS)}")
+                raise InputError(f"{self.model} has {unknown('condition', word, _CONDITIONS)}")
         self.conditions = np.array([_CONDITIONS[word] for word in words], float)
         self.times = np.append(np.arange(len(words)) * self.phase, np.inf)
         self.period = len(words) * self.phase
 
     def _prepare_replay(self, run: RunContext) -> None:
         if self.file is None:
-            raise ValueError("to replay failures, give their `file`.")
+            raise InputError("to replay failures, give their `file`.")
         series = read_series(self.file, run.start)
         run.notes.extend(series.notes)
         run.warnings.extend(series.warnings)
         names = [name for name, _ in series.columns]
         column = self.column or names[0] * (len(names) == 1)
         if column not in names:
-            raise ValueError(f"{self.file} has {unknown('column', column, names)}")
+            raise InputError(f"{self.file} has {unknown('column', column, names)}")
         self.conditions = series.values[:, names.index(column)]
         for time, value in zip(series.times, self.conditions, strict=True):
             if value not in _CONDITIONS.values():
-                raise ValueError(
+                raise InputError(
                     f'{self.file}: "{column}" is {value:g} at {time:.12g} s, but must be 0 for '
                     "healthy, 1 for degraded or 2 for out."
                 )
         if series.times[0] > 0:
-            raise ValueError(f"{self.file} begins {series.times[0]:.12g} s after the run's start.")
+            raise InputError(f"{self.file} begins {series.times[0]:.12g} s after the run's start.")
         self.times = np.append(series.times, np.inf)
 
     def step(self, t: float, dt: float) -> None:

@@ -11,18 +11,17 @@ from cosim import (
     Component,
     File,
     Input,
+    InputError,
     Output,
     Parameter,
     RunContext,
     State,
     Table,
 )
-from cosim.data.meter import filled, read_meter
-from cosim.model import units
+from cosim.extend import DAY, HOUR, filled, read_meter, units
 from fmus.numerics.chance import lognormal
 from fmus.numerics.series import find_row, held_mean
 
-DAY, HOUR = 86400.0, 3600.0
 _PROFILE = (
     *(0.85, 0.83, 0.83, 0.85, 0.92, 1.08, 1.22, 1.25, 1.18, 1.08, 1.00, 0.96),
     *(0.94, 0.92, 0.92, 0.95, 1.02, 1.10, 1.14, 1.12, 1.06, 0.99, 0.92, 0.87),
@@ -64,7 +63,7 @@ class HeatDemand(Component):
 
     def initialise(self, run: RunContext) -> None:
         if len(self.profile) != 24:
-            raise ValueError(f"profile needs 24 values, not {len(self.profile)}.")
+            raise InputError(f"profile needs 24 values, not {len(self.profile)}.")
         self.start, self.seed = run.start_seconds % DAY, run.seed
         if self.file is None:
             run.notes.append("generated from the weather, not measured.")
@@ -81,28 +80,28 @@ class HeatDemand(Component):
             zone=self.time_zone or None,
         )
         if readings.units[0] is None:
-            raise ValueError(f'"{self.column}" in {self.file} states no unit. Give `file_unit`.')
+            raise InputError(f'"{self.column}" in {self.file} states no unit. Give `file_unit`.')
         try:
             scale = units.conversion(readings.units[0], "W").scale
         except units.MismatchError:
-            raise ValueError(f'"{self.column}" is in {readings.units[0]}, not a power.') from None
+            raise InputError(f'"{self.column}" is in {readings.units[0]}, not a power.') from None
         values = filled(readings.values, max(round(DAY / readings.interval), 1))[:, 0] * scale
         times = readings.start - run.start_seconds + readings.interval * np.arange(len(values) + 1)
         first = int(np.isnan(values).argmin())
         if run.duration and not (times[first] <= 0 and times[-1] >= run.duration):
-            raise ValueError(
+            raise InputError(
                 f"{self.file} runs from {times[first] / DAY:.6g} d to {times[-1] / DAY:.6g} d "
                 f"after the start, {run.start}, so it does not cover the run. Set `start` and "
                 "`duration` under [simulation]."
             )
         during = (times[1:] > 0) & (times[:-1] < (run.duration or np.inf))
         if (share := np.isnan(readings.values[during, 0]).sum() / max(during.sum(), 1)) > 0.5:
-            raise ValueError(f"{self.file} lacks readings for {share:.0%} of the run.")
+            raise InputError(f"{self.file} lacks readings for {share:.0%} of the run.")
         if share:
             run.notes.append(f"earlier days stand in for the gaps in {share:.2%} of the run.")
         if (values < 0).any():
             moment = run.start + timedelta(seconds=times[(values < 0).argmax()])
-            raise ValueError(f'"{self.column}" in {self.file} is below 0, first at {moment}.')
+            raise InputError(f'"{self.column}" in {self.file} is below 0, first at {moment}.')
         self.times, self.values = np.append(times[first:-1], np.inf), values[first:]
         run.notes.extend(f"{self.file.name}: {note}" for note in readings.notes)
 

@@ -14,7 +14,7 @@ from cosim import (
     RunContext,
     Table,
 )
-from cosim.data.maps import read_map
+from cosim.extend import read_map
 from fmus.numerics.interpolation import bilinear, is_outside, locate
 
 
@@ -49,8 +49,6 @@ class HeatPump(Component):
     outside_map = Output(kind=bool, alert="ran outside its performance map")
 
     water_axis, air_axis, capacities, powers = Table(), Table(), Table(2), Table(2)
-
-    _checks_indices = False
 
     def initialise(self, run: RunContext) -> None:
         self.water_axis, self.air_axis, values = read_map(self.map_file, 2, run.notes)

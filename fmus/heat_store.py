@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext
+from cosim.extend import DAY
 
 _ROUNDING = 1e-3
 """In W."""
@@ -39,7 +40,7 @@ class HeatStore(Component):
             self.volume * self.density * self.specific_heat * self.temperature_difference
         )
         self.stored_energy = self.initial_charge * self.capacity
-        self.maximum_power, self.loss_share = self.pump_limit, self.daily_loss / 86400
+        self.maximum_power, self.loss_share = self.pump_limit, self.daily_loss / DAY
 
     def step(self, t: float, dt: float) -> None:
         self.heat_loss = self.stored_energy * min(self.loss_share, 1 / dt)

@@ -16,8 +16,6 @@ class Interlock(Component):
     available = Input("1", "From `failures`", start=1, bounds=(0, 1), size="units")
     output = Output(bounds=(0, 1), size="units")
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         for unit in range(self.units):
             self.output[unit] = self.command * self.available[unit]

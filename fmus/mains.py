@@ -27,8 +27,6 @@ class Mains(Component):
 
     angle, sine = State(), State()
 
-    _added_variables = ("angle", "sine")
-
     def step(self, t: float, dt: float) -> None:
         warmth = self.annual_mean_temperature * 1.8 + 32 - 44
         ratio, lag = 0.4 + 0.01 * warmth, 35 - warmth

@@ -15,8 +15,6 @@ class MeanTemperature(Component):
     input = Input("degC", start=OPEN, size="inputs")
     output = Output("degC")
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         total, count = 0.0, 0
         for value in self.input:

@@ -15,8 +15,6 @@ class Mixer(Component):
     inlet = Inlet(size="inlets")
     outlet = Outlet(flow_depends_on=("inlet*.mass_flow",))
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         flow = weighted = plain = 0.0
         for index in range(len(self.inlet.mass_flow)):

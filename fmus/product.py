@@ -15,8 +15,6 @@ class Product(Component):
     input = Input(size="inputs")
     output = Output()
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         self.output = 1.0
         for value in self.input:

@@ -2,7 +2,18 @@ from __future__ import annotations
 
 import math
 
-from cosim import POSITIVE, Component, Inlet, Input, Outlet, Output, Parameter, RunContext, State
+from cosim import (
+    POSITIVE,
+    Component,
+    Inlet,
+    Input,
+    InputError,
+    Outlet,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+)
 
 
 class Radiator(Component):
@@ -38,7 +49,7 @@ class Radiator(Component):
         entering = self.rated_inlet_temperature - self.rated_room_temperature
         leaving = self.rated_outlet_temperature - self.rated_room_temperature
         if not entering > leaving > 0:
-            raise ValueError(
+            raise InputError(
                 "the rated temperatures must fall from inlet to outlet to room, but are "
                 f"{self.rated_inlet_temperature:g}, {self.rated_outlet_temperature:g} and "
                 f"{self.rated_room_temperature:g} °C."

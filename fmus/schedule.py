@@ -2,11 +2,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim import Component, Input, Output, Parameter, RunContext, State, Table
+from cosim import Component, Input, InputError, Output, Parameter, RunContext, State, Table
+from cosim.extend import DAY, HOUR
 from fmus.numerics.chance import lognormal
 from fmus.numerics.series import find_row, held_mean, interpolated
 
-DAY = 86400.0
 WEEK = 7 * DAY
 
 
@@ -41,13 +41,6 @@ class Schedule(Component):
     start, holds, row = State(), State(kind=bool), State(kind=int)
     seed, drawn, hour, chance = State(kind=int), State(kind=int), State(-1, kind=int), State(1)
 
-    _added_variables = (
-        *("daily_spread", "hourly_spread", "realisation"),
-        *("seed", "drawn", "hour", "chance"),
-    )
-
-    _checks_indices = False
-
     def initialise(self, run: RunContext) -> None:
         weekend = (
             self.weekend_times if len(self.weekend_times) else self.times,
@@ -56,11 +49,11 @@ class Schedule(Component):
         points = {}
         for day, (times, values) in enumerate([(self.times, self.values)] * 5 + [weekend] * 2):
             if len(times) != len(values) or not len(times):
-                raise ValueError(f"there are {len(times)} times, but {len(values)} values.")
+                raise InputError(f"there are {len(times)} times, but {len(values)} values.")
             if (np.diff(times) <= 0).any():
-                raise ValueError(f"the times must rise, and {times.tolist()} do not.")
+                raise InputError(f"the times must rise, and {times.tolist()} do not.")
             # Where 24:00 meets the next day's 00:00, the new day wins.
-            for time, value in zip(day * DAY + times * 3600, values * self.factor, strict=True):
+            for time, value in zip(day * DAY + times * HOUR, values * self.factor, strict=True):
                 if time < WEEK or 0 not in points:
                     points[time % WEEK] = value
         self.holds = self.interpolation == "hold"
@@ -72,7 +65,7 @@ class Schedule(Component):
         self.seed = run.seed
         if self.daily_spread or self.hourly_spread:
             if self.unit in ("degC", "degF"):
-                raise ValueError(f"a temperature in {self.unit} cannot vary by a factor.")
+                raise InputError(f"a temperature in {self.unit} cannot vary by a factor.")
             run.notes.append("varies at random, with the run's seed.")
         self.step(0.0, 0.0)
 
@@ -85,7 +78,7 @@ class Schedule(Component):
         else:
             self.value = interpolated(self.week_times, self.week_values, self.row, time)
         if self.daily_spread or self.hourly_spread:
-            self.value *= self.chance_in(int((self.start + t + dt / 2) / 3600))
+            self.value *= self.chance_in(int((self.start + t + dt / 2) / HOUR))
 
     def chance_in(self, hour: int) -> float:
         if hour != self.hour or self.realisation != self.drawn:

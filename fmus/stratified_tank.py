@@ -1,9 +1,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim import (
     NOT_NEGATIVE,
@@ -11,6 +11,7 @@ from cosim import (
     Component,
     Inlet,
     Input,
+    InputError,
     Outlet,
     Output,
     Parameter,
@@ -18,6 +19,7 @@ from cosim import (
     State,
     Table,
 )
+from cosim.extend import FloatArray, Stream
 from fmus.numerics.coil import exchange, film_table, update_conductances
 from fmus.numerics.mixing import publish
 
@@ -114,12 +116,6 @@ class StratifiedTank(Component):
     outer_shares = State(0.5, size="coil_cells")
     coil_ends, films = Table(2), Table(2)
 
-    _checks_indices = False
-    _added_variables = (
-        *("coils", "coil_diameter", "coil_pitch", "coil_step", "coil_log_mean", "wall_resistance"),
-        *("tube_inner_diameter", "tube_outer_diameter", "tube_conductivity", "tube_capacity"),
-    )
-
     @property
     def coil_cells(self) -> int:
         return int(self.coils * self.nodes)
@@ -136,7 +132,7 @@ class StratifiedTank(Component):
         self.charge_entry, self.charge_exit, self.charge_path = self._route("charge")
         self.draw_entry, self.draw_exit, self.draw_path = self._route("draw")
         if len(self.initial_profile) not in (0, self.nodes):
-            raise ValueError(
+            raise InputError(
                 f"initial_profile has {len(self.initial_profile)} values for {self.nodes} nodes."
             )
         self.node_temperature[:] = (
@@ -151,19 +147,19 @@ class StratifiedTank(Component):
     def _fit_coils(self, thickness: float, diameter: float) -> None:
         inner, outer = self.tube_inner_diameter, self.tube_outer_diameter
         if not inner < outer <= min(self.coil_pitch, self.coil_diameter):
-            raise ValueError(
+            raise InputError(
                 "tube_outer_diameter must lie above tube_inner_diameter, and within coil_pitch and "
                 "coil_diameter."
             )
         if self.coil_diameter + outer > diameter:
-            raise ValueError(
+            raise InputError(
                 f"a coil of {self.coil_diameter:g} m does not fit a tank {diameter:.3g} m across. "
                 "Give a smaller coil_diameter."
             )
         names = ("coil_in_nodes", "coil_out_nodes")
         for name in (*names, "coil_conductances")[: 3 if len(self.coil_conductances) else 2]:
             if (count := len(getattr(self, name))) < self.coils:
-                raise ValueError(f"{name} has {count} values for {self.coils} coils.")
+                raise InputError(f"{name} has {count} values for {self.coils} coils.")
         self.coil_ends = np.array(
             [
                 [self._index(name, getattr(self, name)[coil]) for name in names]
@@ -187,10 +183,10 @@ class StratifiedTank(Component):
 
     def _index(self, name: str, node: float) -> int:
         if not 1 <= abs(node) <= self.nodes or node != int(node):
-            raise ValueError(f"{name} is {node:g}, but the nodes are 1 to {self.nodes}.")
+            raise InputError(f"{name} is {node:g}, but the nodes are 1 to {self.nodes}.")
         return int(node - 1 if node > 0 else self.nodes + node)
 
-    def _route(self, circuit: str) -> tuple[int, int, Any]:
+    def _route(self, circuit: str) -> tuple[int, int, NDArray[np.floating]]:
         """A circuit's entry, its exit, and its direction below each node: 1 down, -1 up."""
         names = (f"{circuit}_in_node", f"{circuit}_out_node")
         ends = [self._index(name, getattr(self, name)) for name in names]
@@ -269,20 +265,26 @@ class StratifiedTank(Component):
             self.coil_heat_rate[coil] = flow * self.specific_heat * drop
         return loss / parts, charge_out / parts, draw_out / parts
 
-    def pass_charge(self, source: Any, target: Any, share: float) -> float:
+    def pass_charge(self, source: FloatArray, target: FloatArray, share: float) -> float:
         ends = self.charge_entry, self.charge_exit
         return _pass_through(
             self.charge_in, self.charge_out, ends, self.node_temperature, source, target, share
         )
 
-    def pass_draw(self, source: Any, target: Any, share: float) -> float:
+    def pass_draw(self, source: FloatArray, target: FloatArray, share: float) -> float:
         ends = self.draw_entry, self.draw_exit
         return _pass_through(
             self.draw_in, self.draw_out, ends, self.node_temperature, source, target, share
         )
 
     def move_between_nodes(
-        self, source: Any, target: Any, charge: float, draw: float, rate: float, flows: bool
+        self,
+        source: FloatArray,
+        target: FloatArray,
+        charge: float,
+        draw: float,
+        rate: float,
+        flows: bool,
     ) -> float:
         """One Euler stage of the flows between nodes, conduction and losses. Return the loss."""
         losses, charge_path, draw_path = self.losses, self.charge_path, self.draw_path
@@ -303,7 +305,7 @@ class StratifiedTank(Component):
         target[last] = here + rate * (from_above - loss)
         return float(total_loss + loss)
 
-    def next_out(self, outlet: Any, stream: float, entry: int, leaving: int) -> float:
+    def next_out(self, outlet: Stream, stream: float, entry: int, leaving: int) -> float:
         """The mean temperature of the water that a lagged outlet will take in the next step."""
         if stream * outlet.lag <= self.node_capacity:
             return float(self.node_temperature[leaving])
@@ -331,12 +333,12 @@ class StratifiedTank(Component):
 
 
 def _pass_through(
-    inlet: Any,
-    outlet: Any,
+    inlet: Stream,
+    outlet: Stream,
     ends: tuple[int, int],
-    start: Any,
-    source: Any,
-    target: Any,
+    start: FloatArray,
+    source: FloatArray,
+    target: FloatArray,
     share: float,
 ) -> float:
     """Add a circuit's inflow and outflow to a stage. Return the outflow's booked temperature."""
@@ -351,7 +353,7 @@ def _pass_through(
     return float(outlet.temperature)
 
 
-def _mix_inversions(nodes: Any) -> None:
+def _mix_inversions(nodes: FloatArray) -> None:
     """A pool grows both ways before it is written, as a cooling lid mixes most of a warm tank."""
     bottom = 1
     while bottom < len(nodes):

@@ -16,8 +16,6 @@ class Sum(Component):
     input = Input("{unit}", size="inputs")
     output = Output("{unit}")
 
-    _checks_indices = False
-
     def step(self, t: float, dt: float) -> None:
         total = 0.0
         for value in self.input:

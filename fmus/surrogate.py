@@ -1,6 +1,18 @@
 from __future__ import annotations
 
-from cosim import POSITIVE, Component, File, Input, Output, Parameter, RunContext, State, Table
+from cosim import (
+    POSITIVE,
+    Component,
+    File,
+    Input,
+    InputError,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+    Table,
+)
+from cosim.extend import Periodic
 from fmus.numerics.narx import INTERVAL, MOST_DELAYS, WINDOW, respond
 from fmus.numerics.store_model import advance
 from fmus.numerics.surrogate_file import Fitted
@@ -9,7 +21,7 @@ MARGIN = 0.05
 """The share of its range by which an input may lie outside it."""
 
 
-class Surrogate(Component):
+class Surrogate(Component, Periodic):
     """A combisystem's auxiliary power, from a model that `cosim identify` fitted to a short test.
 
     It averages its inputs over each half hour, and then gives the power for that half hour. So it
@@ -36,15 +48,15 @@ class Surrogate(Component):
         State(size=MOST_DELAYS),
     )
 
-    def _check_period(self, period: float) -> None:
+    def check_period(self, period: float) -> None:
         if abs(INTERVAL / period - round(INTERVAL / period)) > 1e-9:
-            raise ValueError(f"its steps must divide half an hour, and {period:g} s does not.")
+            raise InputError(f"its steps must divide half an hour, and {period:g} s does not.")
 
     def initialise(self, run: RunContext) -> None:
         fitted = Fitted.read(self.file)
         self.row, self.ranges, self.is_network = fitted.row, fitted.ranges, fitted.method == "narx"
         if self.area and not fitted.area:
-            raise ValueError("`area` cannot be used, as the test's own area was not given.")
+            raise InputError("`area` cannot be used, as the test's own area was not given.")
         if self.area and fitted.area:
             self.size = self.area / fitted.area
 

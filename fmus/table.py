@@ -1,13 +1,15 @@
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
-from cosim import POSITIVE, Component, File, Output, Parameter, RunContext, State, Table
-from cosim.data.series import read_series
+from cosim import POSITIVE, Component, File, InputError, Output, Parameter, RunContext, State, Table
+from cosim.extend import DynamicPort, DynamicPorts, read_series
 from fmus.numerics.series import find_row, held_mean, interpolated
 
 
-class TimeTable(Component):
+class TimeTable(Component, DynamicPorts):
     """Signals from a file of timed rows. Stands in for TRNSYS Type 9.
 
     The file is delimited text or an xlsx workbook. Its first column is time: timestamps, or seconds
@@ -35,7 +37,6 @@ class TimeTable(Component):
     times, values = Table(), Table(2)
     holds, repeats, row = State(kind=bool), State(kind=bool), State(kind=int)
 
-    _added_variables = ("interval",)
     _names: tuple[tuple[str, str | None], ...] = ()
 
     def initialise(self, run: RunContext) -> None:
@@ -51,11 +52,11 @@ class TimeTable(Component):
         first, last = series.times[[0, -1]]
         self.holds, self.repeats = self.interpolation == "hold", self.repeat is not None
         if self.repeats and (first != 0 or last > self.repeat):
-            raise ValueError(
+            raise InputError(
                 f"to repeat, {self.file} must run from 0 to at most {self.repeat:g} s."
             )
         if run.duration and (first > 0 or first < last < 0):
-            raise ValueError(
+            raise InputError(
                 f"{self.file} runs from {first:g} s to {last:g} s after the start, {run.start}, "
                 "so it does not cover the start. Set `start` under [simulation]."
                 + " Unix times and a spreadsheet's serial numbers must be written as dates."
@@ -83,8 +84,8 @@ class TimeTable(Component):
             ]
         )
 
-    def _element_ports(self) -> dict[str, list[tuple[str, str | None]]]:
-        return {"columns": list(self._names)}
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
+        return {"columns": [DynamicPort(*column) for column in self._names]}
 
     def step(self, t: float, dt: float) -> None:
         time = t if self.holds else t + dt

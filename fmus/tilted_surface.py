@@ -66,8 +66,6 @@ class TiltedSurface(Component):
 
     sky, cos_tilt, sin_tilt, horizon = State(kind=int), State(), State(), State()
 
-    _checks_indices = False
-
     def initialise(self, run: RunContext) -> None:
         self.sky, self.slope = SKY_MODELS.index(self.sky_model), self.tilt
         tilt = math.radians(self.tilt)

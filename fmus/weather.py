@@ -4,21 +4,34 @@ import hashlib
 import tomllib
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cosim import Component, File, Output, Parameter, RunContext, State, Table
-from cosim.data.generated_weather import Normals, generate_weather
-from cosim.data.minutes import AZIMUTH, DHI, DNI, GHI, ZENITH, by_minute
-from cosim.data.weather import Options, WeatherYear, monthly_means, read_weather
-from cosim.data.weather_files.source import TIME_STAMPS
-from cosim.model.text import read_bytes
+from cosim import Component, File, InputError, Output, Parameter, RunContext, State, Table
+from cosim.extend import (
+    AZIMUTH,
+    DAY,
+    DHI,
+    DNI,
+    GHI,
+    TIME_STAMPS,
+    ZENITH,
+    FloatArray,
+    Normals,
+    WeatherOptions,
+    WeatherSource,
+    WeatherYear,
+    by_minute,
+    generate_weather,
+    monthly_means,
+    read_bytes,
+    read_weather,
+)
 
 CLIMATES = tomllib.loads(Path(__file__).with_name("climates.toml").read_text(encoding="utf-8"))
 
 
-class Weather(Component):
+class Weather(Component, WeatherSource):
     """Air temperature, irradiance and the sun's position. Stands in for TRNSYS Type 15.
 
     It reads EPW, TMY3, TMY2, Modelica, PVGIS, NSRDB and DWD TRY files, and any table with named
@@ -70,14 +83,12 @@ class Weather(Component):
     start = State()
     day, first_minute = State(-(10**9), kind=int), State(kind=int)
 
-    _added_variables = ("site_latitude", "site_longitude", "utc_offset", "irradiance_shift", "year")
-
     def initialise(self, run: RunContext) -> None:
         if (self.days % 1).any():
-            raise ValueError("`days` must be whole numbers.")
+            raise InputError("`days` must be whole numbers.")
         if len(self.days):
             run.notes.append(f"a sequence of {len(self.days)} chosen days, not the calendar's.")
-        options = Options(
+        options = WeatherOptions(
             self.site_latitude,
             self.site_longitude,
             self.utc_offset,
@@ -90,7 +101,7 @@ class Weather(Component):
         if self.file is None:
             year, self.minutes, self.outside = _generated(self.climate, run.seed)
             run.notes.append(f"generated from monthly normals for {year.name}, not measured.")
-            if options != Options():
+            if options != WeatherOptions():
                 run.warnings.append("the parameters that describe a file are ignored without one.")
         else:
             digest = hashlib.sha256(read_bytes(self.file)).digest()
@@ -147,7 +158,7 @@ class Weather(Component):
         if day != self.day:
             index, is_leap = _day_in_year(day)
             if len(self.days):
-                place = (day - int(self.start // 86400)) % len(self.days)
+                place = (day - int(self.start // DAY)) % len(self.days)
                 index, is_leap = int(self.days[place]) - 1, 0
             self.day, self.day_of_year = day, index + 1
             if index >= 59:
@@ -168,12 +179,14 @@ def _day_in_year(day: int) -> tuple[int, int]:
 
 # A year of minutes takes 21 MB, so the instances in one process share it.
 @lru_cache(maxsize=2)
-def _generated(climate: str, seed: int) -> tuple[WeatherYear, Any, Any]:
+def _generated(climate: str, seed: int) -> tuple[WeatherYear, FloatArray, FloatArray]:
     year = generate_weather(Normals(**CLIMATES[climate]), seed)
     return year, *by_minute(year)
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, digest: bytes, options: Options) -> tuple[WeatherYear, Any, Any]:
+def _read(
+    path: Path, digest: bytes, options: WeatherOptions
+) -> tuple[WeatherYear, FloatArray, FloatArray]:
     year = read_weather(path, options)
     return year, *by_minute(year)

@@ -6,8 +6,8 @@ from hypothesis import strategies
 from cosim import RunContext
 from cosim.kernel.slave import slave_of
 from cosim.model.instance import Instance
-from cosim.model.registry import slave_type
 from cosim.model.settings import Setting
+from cosim.scenario.registry import slave_type
 
 CP = 4190.0
 SET_UP_ELSEWHERE = (

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from functools import cache
 
-from cosim.data.generated_weather import Normals, generate_weather
+from cosim.data.weather.generated import Normals, generate_weather
 from fmus.weather import CLIMATES
 
 ENDS = [datetime(2001, 1, 1) + timedelta(hours=hour) for hour in range(1, 8761)]

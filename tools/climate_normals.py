@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.data.sun import sun_path
-from cosim.data.weather import month_lengths, monthly_means, read_weather
+from cosim.data.weather.calendar import month_lengths, monthly_means
+from cosim.data.weather.sun import sun_path
+from cosim.data.weather.year import read_weather
 
 
 def entry(path: Path) -> str:

@@ -9,15 +9,15 @@ import time
 from collections import Counter
 from contextlib import closing
 
-from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.model.scenario import read_scenario
+from cosim.master.start import start_engine
+from cosim.plant.assembly import assemble
 from cosim.results.kpis import Kpis
+from cosim.scenario.files import read_scenario
 
 
 def main(scenario: str = "santiago") -> None:
-    plant = Plant(read_scenario(scenario))
-    with closing(Engine(plant, "compiled", Kpis(plant).watch())) as engine:
+    plant = assemble(read_scenario(scenario))
+    with closing(start_engine(plant, [Kpis(plant)])) as engine:
         engine.expect_whole_run()
         stepping = threading.Thread(target=engine.advance, args=[plant.clock.steps])
         samples: Counter[str] = Counter()

@@ -151,7 +151,7 @@ def main(folder: str) -> None:
     for step in (60, 3):
         print(f"Tank against EnergyPlus at {step} s: {tank_error(data, step):.3f} K")
     for title, errors in (("TRNSYS", trnsys_collector_errors(data)), ("Graz", graz_errors(data))):
-        print(f"Collector against {title}:", ", ".join(f"{k} {v:.4g}" for k, v in errors.items()))
+        print(f"Stepping against {title}:", ", ".join(f"{k} {v:.4g}" for k, v in errors.items()))
 
 
 if __name__ == "__main__":

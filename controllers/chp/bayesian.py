@@ -13,8 +13,7 @@ import numpy as np
 
 from controllers.chp.optimiser import Hour, Operation, Optimiser
 from cosim import NOT_NEGATIVE, Parameter, RunContext
-from cosim.errors import needing_extra
-from cosim.model.agent import Turn
+from cosim.extend import Decision, FloatArray, needing_extra
 
 
 class _Solved(NamedTuple):
@@ -44,11 +43,11 @@ class Bayesian(Optimiser):
             import bayes_opt  # noqa: F401
         self._seed = run.seed
 
-    def decide(self, turn: Turn) -> Operation:
+    def decide(self, decision: Decision) -> Operation:
         from threadpoolctl import threadpool_limits
 
         with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
-            return super().decide(turn)
+            return super().decide(decision)
 
     def _alike(self, hour: Hour) -> tuple[_Solved, ...]:
         return tuple(each for each in self.memory if each.has_surplus == hour.has_surplus)
@@ -72,7 +71,7 @@ class Bayesian(Optimiser):
             reward,
             dict.fromkeys(_sought(hour), (0.0, 1.0)),
             improvement,
-            random_state=np.random.RandomState([self._seed, hour.turn.slot]),
+            random_state=np.random.RandomState([self._seed, hour.decision.slot]),
             verbose=0,
             allow_duplicate_points=True,
         )
@@ -87,7 +86,9 @@ class Bayesian(Optimiser):
 
 
 def _solved(hour: Hour, operation: Operation) -> _Solved:
-    return _Solved(hour.has_surplus, hour.demand, hour.turn.observed["tank_temperature"], operation)
+    return _Solved(
+        hour.has_surplus, hour.demand, hour.decision.observed["tank_temperature"], operation
+    )
 
 
 def _sought(hour: Hour) -> tuple[str, ...]:
@@ -124,7 +125,7 @@ class Shortcut(Bayesian):
 
     def _operation(self, hour: Hour) -> Operation:
         alike = self._alike(hour)
-        may_predict = hour.turn.slot % self.search_every and len(alike) > self.least_examples
+        may_predict = hour.decision.slot % self.search_every and len(alike) > self.least_examples
         return (may_predict and self._predicted(hour, alike)) or super()._operation(hour)
 
     def _predicted(self, hour: Hour, alike: tuple[_Solved, ...]) -> Operation | None:
@@ -142,7 +143,7 @@ class Shortcut(Bayesian):
         return hour.lowest._replace(**predicted)
 
 
-def _features(hours: tuple[_Solved, ...]) -> Any:
+def _features(hours: tuple[_Solved, ...]) -> FloatArray:
     return np.array([(each.demand, each.tank_temperature) for each in hours])
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cosim import Output
-from cosim.model.agent import Attempt, Interface, Turn
-from cosim.model.component import Planner
+from cosim import InputError, Output
+from cosim.extend import Attempt, Decision, Interface, Planner
 
 ACTIONS = ("charge_share", "charge_temperature", "discharge_pump")
 _OBSERVATIONS = ("mean_demand", "mean_supply", "tank_temperature")
@@ -21,9 +20,9 @@ class Operation(NamedTuple):
 class Hour:
     """It remembers each trial. The first leaves the tank alone, and tells a surplus from a lack."""
 
-    def __init__(self, turn: Turn) -> None:
-        self.turn = turn
-        actions = turn.interface.actions
+    def __init__(self, decision: Decision) -> None:
+        self.decision = decision
+        actions = decision.interface.actions
         self.lowest = Operation(*(action.low for action in actions))
         self.highest = Operation(*(action.high for action in actions))
         self.tried: dict[Operation, Attempt] = {}
@@ -33,7 +32,7 @@ class Hour:
 
     def attempt(self, operation: Operation) -> Attempt:
         if operation not in self.tried:
-            self.tried[operation] = self.turn.attempt(operation)
+            self.tried[operation] = self.decision.attempt(operation)
         return self.tried[operation]
 
     def oversupply(self, operation: Operation) -> float:
@@ -50,14 +49,14 @@ class Optimiser(Planner):
 
     def check(self, interface: Interface) -> None:
         if tuple(action.name for action in interface.actions) != ACTIONS or interface.choices:
-            raise ValueError(
+            raise InputError(
                 f"it needs a [task] whose actions are {', '.join(ACTIONS)}, with `limits`."
             )
         if not {each.name for each in interface.observations}.issuperset(_OBSERVATIONS):
-            raise ValueError(f"it needs a [task] that observes {', '.join(_OBSERVATIONS)}.")
+            raise InputError(f"it needs a [task] that observes {', '.join(_OBSERVATIONS)}.")
 
-    def decide(self, turn: Turn) -> Operation:
-        hour = Hour(turn)
+    def decide(self, decision: Decision) -> Operation:
+        hour = Hour(decision)
         operation = self._operation(hour)
         self.trials += len(hour.tried)
         return operation

@@ -2,59 +2,86 @@
 
 from __future__ import annotations
 
-import hashlib
-import time
 from datetime import date, datetime, timedelta
-from importlib import metadata
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from controllers.forecast import metrics
 from controllers.forecast.forecaster import Forecaster, fitted, new_model
-from controllers.forecast.history import DAY, Array, Channel, History, Shape, intervals_in
+from controllers.forecast.history import Array, Channel, History, Shape, intervals_in
 from controllers.forecast.report import write_backtest_report, write_forecasts
-from cosim.api.forecast import ForecastRequest
-from cosim.data.meter import EPOCH, read_meter
-from cosim.errors import InputError, Problems
-from cosim.model import units
-from cosim.model.settings import Setting
-from cosim.results import result as files
-from cosim.results.result import FORECASTER, Result
+from cosim import InputError
+from cosim.extend import (
+    DAY,
+    EPOCH,
+    Argument,
+    Command,
+    Findings,
+    JsonObject,
+    Option,
+    Problems,
+    digest,
+    existing_file,
+    figures,
+    read_meter,
+    units,
+)
 
+FORECASTER = "forecaster.npz"
 _HOTTEST_AIR = 55.0
 
 
-def forecast(request: ForecastRequest) -> Result:
-    began, progress = time.perf_counter(), request.progress
-    progress("Reading the file", 0.0)
-    history, notes, (first, end) = _read(request)
-    shape = history.shape
-    rows, span = _issues(request, history, first, end)
-    learnt = history if request.model == "oracle" else history.until(first)
-    forecaster = fitted(
-        request.model, learnt, request.options, request.trials, request.seed, progress
+class Forecast(Command):
+    """Back-test a forecaster on a meter's log, and save it.
+
+    It is fitted on the rows before `test_from`, and tested on the rest. Without `out` no file is
+    written, and the model is not kept.
+    """
+
+    file: Annotated[str | Path, Argument("A CSV or xlsx file whose first column is the time.")]
+    column: Annotated[str, Option("NAME", "What to forecast.")]
+    model: Annotated[str, Option("NAME", "Such as auto, ridge or wavelet_ann.")]
+    test_from: Annotated[str | date, Option("DATE", "It learns from the rows before.")]
+    test_until: Annotated[str | date | None, Option("DATE", "The test ends before it.")] = None
+    temperature: Annotated[str | None, Option("NAME", "The air, which will have a forecast.")] = (
+        None
     )
-    progress("Testing", 0.0)
-    model, outcomes = forecaster._model, history.until(end).outcomes(rows, span)
-    forecasts, persistence = (
-        each.predict(history.windows(rows, each.past))[:, :span]
-        for each in (model, new_model("persistence", shape, {}))
+    known: Annotated[list[str], Option("NAME", "Another column that is known ahead.")]
+    observed: Annotated[list[str], Option("NAME", "A column of which the past is seen.")]
+    interval: Annotated[float | str, Option("TIME", "Rows are averaged to this.")] = "1 h"
+    horizon: Annotated[float | str, Option("TIME", "How far ahead.")] = "24 h"
+    unit: Annotated[str | None, Option("UNIT", "If the header states none.")] = None
+    factor: Annotated[float, Option("X", "Multiplies the readings.")] = 1.0
+    zeros: Annotated[str, Option("auto|keep|missing", "What a zero is.")] = "auto"
+    time_zone: Annotated[str | None, Option("NAME|none", "Of the file; by default detected.")] = (
+        None
     )
-    kpis = _kpis(history, first, rows, forecasts, persistence, outcomes)
-    with Setting(request.file, "").path().open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    summary = {
-        "format": files.FORMAT,
-        "command": "forecast",
-        "status": "ok",
-        "title": f"{request.model} on {shape.target.name}",
-        "kpis": kpis,
-        "kpi_labels": _labels(kpis, shape),
-        "notes": notes + _notes(forecaster, history, outcomes),
-        "warnings": _warnings(request.model, kpis, history, slice(first, end)),
-        "forecaster": {
-            "model": request.model,
+    options: dict[str, object]
+    trials: Annotated[int, Option("N", "Settings for Optuna to try.")] = 0
+    seed: Annotated[int, Option("N", "The same seed gives the same model.")] = 0
+    products = (FORECASTER,)
+
+    def run(self) -> Findings:
+        self.progress("Reading the file", 0.0)
+        history, notes, (first, end) = _read(self)
+        shape = history.shape
+        rows, span = _issues(self, history, first, end)
+        learnt = history if self.model == "oracle" else history.until(first)
+        forecaster = fitted(self.model, learnt, self.options, self.trials, self.seed, self.progress)
+        self.progress("Testing", 0.0)
+        model, outcomes = forecaster._model, history.until(end).outcomes(rows, span)
+        forecasts, persistence = (
+            each.predict(history.windows(rows, each.past))[:, :span]
+            for each in (model, new_model("persistence", shape, {}))
+        )
+        kpis = _kpis(history, first, rows, forecasts, persistence, outcomes)
+
+        curves = {"measured": outcomes, "forecast": forecasts, "persistence": persistence}
+        facts = {
+            "model": self.model,
             "settings": model.settings.model_dump(),
             "interval_s": shape.interval,
             "horizon_s": shape.horizon * shape.interval,
@@ -63,60 +90,56 @@ def forecast(request: ForecastRequest) -> Result:
             "tested_until": _moment(history, end).isoformat(),
             "forecasts": len(rows),
             "trials": forecaster._trials,
-        },
-        "timing": {"total_s": time.perf_counter() - began},
-        "provenance": {
-            "version": metadata.version("thermal-cosim"),
-            "seed": request.seed,
-            "input_files": {str(request.file): digest},
-        },
-    }
-    if request.out is not None:
-        with files.filling(request.out, [FORECASTER]):
-            forecaster.save(request.out / FORECASTER)
-            curves = {"measured": outcomes, "forecast": forecasts, "persistence": persistence}
-            write_forecasts(request.out, history, rows, curves)
-            write_backtest_report(request.out, summary, history, rows, curves)
-            files.write_summary(summary, request.out)
-    return Result(summary, request.out)
+        }
+        return Findings(
+            f"{self.model} on {shape.target.name}",
+            kpis,
+            notes=notes + _notes(forecaster, history, outcomes),
+            warnings=_warnings(self.model, kpis, history, slice(first, end)),
+            provenance={"input_files": {str(self.file): digest(existing_file(self.file))}},
+            more={"kpi_labels": _labels(kpis, shape), "forecaster": facts},
+            files={
+                FORECASTER: forecaster.save,
+                "results.parquet": partial(write_forecasts, history, rows, curves),
+            },
+            page=partial(write_backtest_report, history, rows, curves),
+        )
+
+    def show(self, summary: JsonObject) -> None:
+        count = summary["forecaster"]["forecasts"]
+        super().show(summary | {"title": f"{summary['title']}: {count:,} forecasts"})
 
 
-def _read(request: ForecastRequest) -> tuple[History, list[str], tuple[int, int]]:
+def _read(request: Forecast) -> tuple[History, list[str], tuple[int, int]]:
     """With what was done to it, and the rows at which the test begins and ends."""
     problems = Problems()
-    with problems.at("--out"):
-        if request.out is not None:
-            files.check_folder(request.out, request.overwrite, [FORECASTER])
     with problems.at("--test-from"):
         begin = _seconds(request.test_from)
     with problems.at("--test-until"):
         until = None if request.test_until is None else _seconds(request.test_until)
         if until is not None and not problems.lines and until <= begin:
-            raise ValueError("it must be later than --test-from.")
+            raise InputError("it must be later than --test-from.")
     with problems.at("--factor"):
         if (factor := units.number(request.factor, "1")) <= 0:
-            raise ValueError(f"it must be above 0, not {factor:g}.")
+            raise InputError(f"it must be above 0, not {factor:g}.")
     with problems.at("--interval"):
-        interval = Shape(
-            units.ticks(request.interval) / units.TICKS_PER_SECOND, 1, Channel("")
-        ).interval
+        interval = Shape(units.seconds(request.interval), 1, Channel("")).interval
         with problems.at("--horizon"):
             horizon = Shape(interval, intervals_in(request.horizon, interval), Channel("")).horizon
-    names = [request.column, *request.observed, *request.known]
+    air = [] if request.temperature is None else [request.temperature]
+    names = [request.column, *request.observed, *air, *request.known]
     if len(set(names)) < len(names):
         problems.add("", "a column is named twice. What is forecast cannot also be known.")
     problems.raise_any()
-    with problems.at(""):
-        readings = read_meter(
-            Setting(request.file, "").path(),
-            names,
-            interval,
-            unit=request.unit,
-            zeros=request.zeros,
-            zone=request.time_zone,
-            judged_until=begin,
-        )
-    problems.raise_any()
+    readings = read_meter(
+        existing_file(request.file),
+        names,
+        interval,
+        unit=request.unit,
+        zeros=request.zeros,
+        zone=request.time_zone,
+        judged_until=begin,
+    )
     readings.values[:, 0] *= factor
     target, *others = (
         # A port's name has no dot or bracket.
@@ -124,7 +147,7 @@ def _read(request: ForecastRequest) -> tuple[History, list[str], tuple[int, int]
         for name, unit in zip(names, readings.units, strict=True)
     )
     observed, known = others[: len(request.observed)], others[len(request.observed) :]
-    if request.has_temperature:
+    if air:
         with problems.at("--temperature"):
             readings.notes += _check_temperature(known[0], readings.values[:, 1 + len(observed)])
         known[0] = Channel("temperature", known[0].unit or "degC")
@@ -142,9 +165,9 @@ def _check_temperature(channel: Channel, values: Array) -> list[str]:
     try:
         units.conversion(channel.unit, "degC")
     except units.MismatchError:
-        raise ValueError(f'"{channel.name}" is in {channel.unit}, not a temperature.') from None
+        raise InputError(f'"{channel.name}" is in {channel.unit}, not a temperature.') from None
     if channel.unit is None and np.nanquantile(values, 0.99) > _HOTTEST_AIR:
-        raise ValueError(
+        raise InputError(
             f'"{channel.name}" states no unit, and is too high for °C. Put it in the header, '
             f'as in "{channel.name} [K]" or "{channel.name} [degF]".'
         )
@@ -156,14 +179,14 @@ def _seconds(value: str | date) -> float:
         moment = datetime.fromisoformat(value if isinstance(value, str) else value.isoformat())
         return (moment - EPOCH).total_seconds()
     except (ValueError, TypeError, AttributeError):
-        raise ValueError(f"expected a date such as 2016-01-01, not {value!r}.") from None
+        raise InputError(f"expected a date such as 2016-01-01, not {value!r}.") from None
 
 
 def _moment(history: History, row: int) -> datetime:
     return EPOCH + timedelta(seconds=history.start + int(row) * history.shape.interval)
 
 
-def _issues(request: ForecastRequest, history: History, first: int, end: int) -> tuple[Array, int]:
+def _issues(request: Forecast, history: History, first: int, end: int) -> tuple[Array, int]:
     """A forecast is issued each midnight, and again whenever a shorter horizon runs out."""
     shape = history.shape
     span = min(shape.horizon, shape.day)
@@ -193,14 +216,15 @@ def _kpis(
     }
 
 
-def _labels(kpis: dict[str, float], shape: Shape) -> dict[str, dict[str, Any]]:
+def _labels(kpis: dict[str, float], shape: Shape) -> dict[str, dict[str, str]]:
     labels = {}
     for name in kpis:
         key = name.removeprefix("persistence_")
-        labels[name] = {
-            "label": metrics.LABELS[key] + " of persistence" * (key != name),
-            "unit": (shape.target.unit or "") * (key in metrics.IN_TARGET_UNIT),
-        }
+        labels[name] = figures.label_of(
+            metrics.LABELS[key] + " of persistence" * (key != name),
+            shape.target.unit if key in metrics.IN_TARGET_UNIT else None,
+            "percent" if key in metrics.SHARES else None,
+        )
     return labels
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from controllers.forecast.history import DAY, Array, Shape, Windows
+from controllers.forecast.history import Array, Shape, Windows
+from cosim.extend import DAY
 
 YEAR = 365.2425 * DAY
 

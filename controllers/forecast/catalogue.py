@@ -1,11 +1,11 @@
-"""The forecasting models, by name."""
+"""The forecasting models that `auto` may blend, by name."""
 
 from __future__ import annotations
 
-from controllers.forecast import lagged, recursive, selection, wavelet, weather_driven, yardsticks
-from controllers.forecast.model import Model
+from controllers.forecast import lagged, recursive, wavelet, weather_driven, yardsticks
+from controllers.forecast.model import ForecastModel
 
-MODELS: dict[str, type[Model]] = {
+CANDIDATES: dict[str, type[ForecastModel]] = {
     "persistence": yardsticks.Persistence,
     "ridge": lagged.Ridge,
     "lagged_mlp": lagged.LaggedMlp,
@@ -18,6 +18,4 @@ MODELS: dict[str, type[Model]] = {
     "bayesian_ridge": recursive.BayesianRidge,
     "gaussian_process": recursive.GaussianProcess,
     "linear": recursive.Linear,
-    "oracle": yardsticks.Oracle,
-    "auto": selection.Auto,
 }

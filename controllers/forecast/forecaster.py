@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from controllers.forecast.catalogue import MODELS
 from controllers.forecast.history import Channel, History, Shape, Windows, intervals_in
-from controllers.forecast.model import Model
-from controllers.forecast.selection import searched
-from cosim.errors import InputError, Problems, unknown
-from cosim.master.engine import silent
-from cosim.model import units as unit_system
-from cosim.model.archive import read_archive, write_archive
-from cosim.model.options import validated
+from controllers.forecast.model import ForecastModel
+from controllers.forecast.selection import MODELS, searched
+from cosim import InputError
+from cosim.extend import JsonObject, at, read_archive, silent, unknown, validated, write_archive
+from cosim.extend import units as unit_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +26,7 @@ KIND = "forecaster"
 class Forecaster:
     """A fitted model. Make one with `fit` or `load`."""
 
-    def __init__(self, name: str, model: Model, trials: Sequence[dict[str, Any]] = ()) -> None:
+    def __init__(self, name: str, model: ForecastModel, trials: Sequence[JsonObject] = ()) -> None:
         self.name, self._model, self._trials = name, model, list(trials)
 
     @classmethod
@@ -42,7 +40,7 @@ class Forecaster:
         observed: str | Sequence[str] = (),
         horizon: float | str = "24 h",
         units: Mapping[str, str] | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         trials: int = 0,
         seed: int = 0,
     ) -> Forecaster:
@@ -52,13 +50,13 @@ class Forecaster:
         columns come with a forecast of their own; of the `observed` ones only the past is seen.
         `trials` is the number of settings for Optuna to try.
         """
-        problems, stated = Problems(), units or {}
+        stated = units or {}
         known, observed = ([each] if isinstance(each, str) else each for each in (known, observed))
-        with problems.at("Forecaster.fit"):
+        with at("Forecaster.fit"):
             for unit in stated.values():
                 unit_system.in_base_units(unit)
             for name in stated.keys() - {column, *known, *observed}:
-                raise ValueError(f'`units` names "{name}", which is not used.')
+                raise InputError(f'`units` names "{name}", which is not used.')
             interval = _interval(frame)
             shape = Shape(
                 interval,
@@ -70,34 +68,32 @@ class Forecaster:
                 ),
             )
             history = _history(frame, shape)
-        problems.raise_any()
         return fitted(model, history, options or {}, trials, seed)
 
-    def predict(self, frame: pd.DataFrame, issued: Any) -> pd.Series:
+    def predict(self, frame: pd.DataFrame, issued: str | datetime) -> pd.Series:
         """The forecast from the time `issued` on. Of later rows, only `known` columns are read."""
         import pandas as pd
 
-        shape, past, problems = self._model.shape, self._model.past, Problems()
-        with problems.at("Forecaster.predict"):
-            history, issued = _history(frame, shape), pd.Timestamp(issued)
+        shape, past = self._model.shape, self._model.past
+        with at("Forecaster.predict"):
+            history, issued = _history(frame, shape), cast(datetime, pd.Timestamp(issued))
             row = (issued.timestamp() - history.start) / shape.interval
             if issued.tzinfo or row != int(row):
-                raise ValueError(f"{issued} is not the start of an interval.")
+                raise InputError(f"{issued} is not the start of an interval.")
             if not history.first_row(past) <= row <= len(history):
-                raise ValueError(f"it needs the {shape.words(past)} before {issued}.")
+                raise InputError(f"it needs the {shape.words(past)} before {issued}.")
             recent = history.values[int(row) - min(past, shape.day) : int(row), 0]
             if np.isnan(recent).sum() > len(recent) / 2:
-                raise ValueError(
+                raise InputError(
                     f"most readings of the {shape.words(len(recent))} before {issued} are missing."
                 )
             ahead = history.outcomes(np.array([int(row)]), columns=slice(shape.first_known, None))
             if np.isnan(ahead).any():
                 names = ", ".join(channel.name for channel in shape.known)
-                raise ValueError(
+                raise InputError(
                     f"it needs {names} for {shape.words(shape.horizon)} from {issued}."
                 )
             values = self._model.predict(history.windows(np.array([int(row)]), past))[0]
-        problems.raise_any()
         times = pd.date_range(
             issued, periods=shape.horizon, freq=pd.Timedelta(seconds=shape.interval)
         )
@@ -119,10 +115,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, path: str | Path) -> Forecaster:
-        try:
-            stored, arrays = read_archive(Path(path), KIND, FORMAT)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        stored, arrays = read_archive(Path(path), KIND, FORMAT)
         try:
             plain = stored["shape"]
             shape = Shape(
@@ -140,7 +133,7 @@ class Forecaster:
         return cls(stored["model"], model)
 
 
-def new_model(name: str, shape: Shape, options: Mapping[str, Any]) -> Model:
+def new_model(name: str, shape: Shape, options: Mapping[str, object]) -> ForecastModel:
     if name not in MODELS:
         raise InputError(f"--model: {unknown('model', name, MODELS)}")
     return MODELS[name](shape, validated(MODELS[name].Settings, options, name))
@@ -149,18 +142,18 @@ def new_model(name: str, shape: Shape, options: Mapping[str, Any]) -> Model:
 def fitted(
     name: str,
     history: History,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     trials: int = 0,
     seed: int = 0,
     progress: Callable[[str, float], None] = silent,
 ) -> Forecaster:
     """Raises InputError."""
-    model, problems = new_model(name, history.shape, options), Problems()
-    tried: list[dict[str, Any]] = []
+    model = new_model(name, history.shape, options)
+    tried: list[JsonObject] = []
     for flag, number in (("--trials", trials), ("--seed", seed)):
         if type(number) is not int or not 0 <= number < 2**31:
             raise InputError(f"{flag}: expected a whole number from 0, not {number!r}.")
-    with problems.at(name):
+    with at(name):
         if trials:
             options, tried = searched(
                 type(model),
@@ -172,43 +165,42 @@ def fitted(
             )
             model = new_model(name, history.shape, options)
         model.fit(history, seed, lambda share: progress(f"Fitting {name}", share))
-    problems.raise_any()
     return Forecaster(name, model, tried)
 
 
-def _try(model: Model) -> None:
+def _try(model: ForecastModel) -> None:
     shape = model.shape
     past, future = (1, model.past, len(shape.channels)), (1, shape.horizon, len(shape.known))
     issued = np.array([model.facts.get("start", 0.0)])
     forecast = model.predict(Windows(np.ones(past), np.ones(future), issued))
     if forecast.shape != (1, shape.horizon) or not np.isfinite(forecast).all():
-        raise ValueError("its arrays give no forecast.")
+        raise InputError("its arrays give no forecast.")
 
 
 def _interval(frame: pd.DataFrame) -> float:
     index = frame.index
     if getattr(index, "tz", True) is not None or len(index) < 2 or index.hasnans:
-        raise ValueError("the index must be two or more local standard times, without a time zone.")
+        raise InputError("the index must be two or more local standard times, without a time zone.")
     spacings = set((index[1:] - index[:-1]).total_seconds())
     if len(spacings) > 1 or min(spacings) <= 0:
-        raise ValueError('the times must rise evenly. Try frame.resample("1h").mean().')
+        raise InputError('the times must rise evenly. Try frame.resample("1h").mean().')
     return float(spacings.pop())
 
 
 def _history(frame: pd.DataFrame, shape: Shape) -> History:
     names = [channel.name for channel in shape.channels]
     if not hasattr(frame, "columns"):
-        raise ValueError(f"expected a DataFrame, not a {type(frame).__name__}.")
+        raise InputError(f"expected a DataFrame, not a {type(frame).__name__}.")
     for name in names:
         if name not in frame.columns:
-            raise ValueError(unknown("column", name, map(str, frame.columns)))
+            raise InputError(unknown("column", name, map(str, frame.columns)))
     if (interval := _interval(frame)) != shape.interval:
-        raise ValueError(f"it was fitted on intervals of {shape.interval:g} s, not {interval:g} s.")
+        raise InputError(f"it was fitted on intervals of {shape.interval:g} s, not {interval:g} s.")
     values = frame[names].to_numpy(float)
     if np.isinf(values).any():
-        raise ValueError("a value is infinite. A gap is NaN.")
+        raise InputError("a value is infinite. A gap is NaN.")
     if (start := frame.index[0].timestamp()) % interval:
-        raise ValueError(
+        raise InputError(
             "the intervals must begin at whole multiples of their length from midnight."
         )
     return History(shape, start, values)

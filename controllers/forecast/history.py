@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.data.meter import filled
-from cosim.model import units
+from cosim import InputError
+from cosim.extend import DAY, filled, units
 
-DAY = 86400.0
 Array = NDArray[Any]
 
 
@@ -35,12 +34,12 @@ class Shape:
 
     def __post_init__(self) -> None:
         if not 0 < self.interval <= DAY or DAY % self.interval:
-            raise ValueError(f"an interval must divide a day, and {self.interval:g} s does not.")
+            raise InputError(f"an interval must divide a day, and {self.interval:g} s does not.")
         if not 1 <= self.horizon <= 100_000:
-            raise ValueError("the horizon must be between 1 and 100,000 intervals.")
+            raise InputError("the horizon must be between 1 and 100,000 intervals.")
         names = [channel.name for channel in self.channels]
         for name in (name for name in names if names.count(name) > 1):
-            raise ValueError(f'"{name}" is named twice.')
+            raise InputError(f'"{name}" is named twice.')
 
     @property
     def day(self) -> int:
@@ -55,13 +54,13 @@ class Shape:
         return (self.target, *self.observed, *self.known)
 
     def words(self, intervals: int) -> str:
-        return units.span(round(intervals * self.interval * units.TICKS_PER_SECOND))
+        return units.span(intervals * self.interval)
 
 
 def intervals_in(span: object, interval: float) -> int:
-    count, rest = divmod(units.ticks(span), round(interval * units.TICKS_PER_SECOND))
+    count, rest = divmod(units.ticks(span), units.ticks(interval))
     if rest:
-        raise ValueError(f"{span} is not a whole number of intervals of {interval:g} s.")
+        raise InputError(f"{span} is not a whole number of intervals of {interval:g} s.")
     return count
 
 
@@ -108,7 +107,7 @@ class History:
         future = self._filled[:, self.shape.first_known :][after]
         return Windows(self._filled[before], future, self.start + rows * self.shape.interval)
 
-    def outcomes(self, rows: Array, horizon: int | None = None, columns: Any = 0) -> Array:
+    def outcomes(self, rows: Array, horizon: int | None = None, columns: int | slice = 0) -> Array:
         """What followed. It is NaN in gaps and beyond the end."""
         after = rows[:, None] + np.arange(horizon or self.shape.horizon)
         values = np.vstack([self.values, np.full(self.values.shape[1], np.nan)])

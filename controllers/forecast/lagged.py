@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from controllers.forecast import calendar, layers
-from controllers.forecast.history import DAY, Array, History, Shape, Windows
-from controllers.forecast.model import Count, Model, Report, Widths
+from controllers.forecast.history import Array, History, Shape, Windows
+from controllers.forecast.model import Count, ForecastModel, Report, Tuning, Widths
 from controllers.forecast.network_settings import Decay, NetworkSettings, suggest_fitting
-from cosim.errors import needing_extra
-from cosim.model.options import Options
+from cosim import InputError
+from cosim.extend import DAY, CheckedOptions, needing_extra
 
 _MOST_ROWS = 240_000
 """Of forecasts times leads."""
@@ -61,7 +61,7 @@ def _features(windows: Windows, shape: Shape, is_seasonal: bool) -> tuple[Array,
     return np.stack(own, axis=2), np.concatenate([*dates, *(each[..., None] for each in others)], 2)
 
 
-class _Lagged(Model):
+class _Lagged(ForecastModel):
     @property
     def past(self) -> int:
         return 7 * self.shape.day
@@ -69,17 +69,17 @@ class _Lagged(Model):
     def _training_windows(self, history: History) -> tuple[Windows, Array]:
         horizon = self.shape.horizon
         if len(history) < self.past + horizon + self.shape.day:
-            raise ValueError(
+            raise InputError(
                 f"the history is too short for a horizon of {self.shape.words(horizon)}."
             )
         rows = self._examples(history, horizon, min(_MOST_ROWS // horizon, 10**7 // self.past))
         outcomes = history.outcomes(rows)
         if (~np.isnan(outcomes)).sum(axis=0).min() < 2:
-            raise ValueError("for some leads, its gaps leave nothing to learn from.")
+            raise InputError("for some leads, its gaps leave nothing to learn from.")
         return history.windows(rows, self.past), outcomes
 
 
-class RidgeSettings(Options):
+class RidgeSettings(CheckedOptions):
     penalty: Annotated[float, Field(gt=0)] = 0.003
 
 
@@ -89,7 +89,7 @@ class Ridge(_Lagged):
     Settings = RidgeSettings
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         return {"penalty": trial.suggest_float("penalty", 1e-5, 10, log=True)}
 
     def _inputs(self, windows: Windows) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ class LaggedMlp(_Lagged):
     Settings = LaggedMlpSettings
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         return suggest_fitting(trial) | {
             "hidden": [trial.suggest_int("width", 16, 128, log=True)] * 2
         }

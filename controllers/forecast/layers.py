@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from controllers.dense import forward, relu
 from controllers.forecast.history import Array
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
-    "relu": lambda values: np.maximum(values, 0),
+    "relu": relu,
     "tanh": np.tanh,
 }
 
 
 def dense(arrays: Mapping[str, Array], name: str, values: Array, activation: str) -> Array:
-    """The last layer is linear."""
-    index = 0
-    while f"{name}.{index}.weight" in arrays:
-        values = ACTIVATIONS[activation](values) if index else values
-        values = values @ arrays[f"{name}.{index}.weight"].T + arrays[f"{name}.{index}.bias"]
-        index += 2
-    if not index:
-        raise KeyError(f"{name}.0.weight")
-    return values
+    """PyTorch numbers the activations between the layers too."""
+    later = itertools.takewhile(
+        lambda index: f"{name}.{index}.weight" in arrays, itertools.count(2, 2)
+    )
+    layers = [
+        (arrays[f"{name}.{index}.weight"], arrays[f"{name}.{index}.bias"]) for index in (0, *later)
+    ]
+    return forward(
+        layers, values, lambda x, weights, biases: x @ weights.T + biases, ACTIVATIONS[activation]
+    )
 
 
 def recurrent(arrays: Mapping[str, Array], name: str, sequences: Array) -> Array:

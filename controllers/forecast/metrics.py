@@ -15,7 +15,7 @@ LABELS = {
     "e1": "e1: RMSE over the training's RMS",
     "s": "s: how far the test is from a year before",
 }
-IN_TARGET_UNIT = ("mae", "rmse", "bias")
+IN_TARGET_UNIT, SHARES = ("mae", "rmse", "bias"), ("mre", "fit")
 
 
 def _rms(values: Array) -> float:

@@ -4,32 +4,39 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
-from controllers.forecast.history import DAY, Array, History, Shape, Windows
-from cosim.model.options import Options
+from controllers.forecast.history import Array, History, Shape, Windows
+from cosim import InputError
+from cosim.extend import DAY, CheckedOptions, JsonObject
 
 Count = Annotated[int, Field(ge=1, le=100_000)]
 Widths = Annotated[list[Annotated[int, Field(ge=1, le=2048)]], Field(min_length=1, max_length=8)]
 Report = Callable[[float], None]
 """Told the share of a fit that is done."""
+if TYPE_CHECKING:
+    import optuna
+
 VALIDATION_SHARE = 0.2
 _LEAST_EXAMPLES = 48
 _VALUES_AT_ONCE = 400_000
 
 
-class Model(ABC):
-    Settings: ClassVar[type[Options]] = Options
+Tuning: TypeAlias = "optuna.Trial"
+
+
+class ForecastModel(ABC):
+    Settings: ClassVar[type[CheckedOptions]] = CheckedOptions
     days_to_learn: ClassVar[int] = 14
     """The least history, beyond one window."""
 
     def __init__(self, shape: Shape, settings: Any) -> None:
         self.shape, self.settings = shape, settings
         self.arrays: dict[str, Array] = {}
-        self.facts: dict[str, Any] = {}
+        self.facts: JsonObject = {}
         """These two hold all that a fit finds, and are what is stored."""
 
     @property
@@ -38,16 +45,16 @@ class Model(ABC):
         return 0
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         """Settings for an Optuna trial to try."""
         return {}
 
     def fit(self, history: History, seed: int, report: Report) -> None:
-        """Raises ValueError if the history is too short."""
+        """Raises InputError if the history is too short."""
         readings = history.values[:, 0][~np.isnan(history.values[:, 0])]
         needed = self.past + self.days_to_learn * self.shape.day
         if len(readings) < max(needed, 1):
-            raise ValueError(
+            raise InputError(
                 f"it needs {self.shape.words(max(needed, 1))} of readings to learn from, but there "
                 f"are {len(readings) * self.shape.interval / DAY:.3g} d."
             )
@@ -61,7 +68,7 @@ class Model(ABC):
         rows = history.examples(self.past, horizon, most)
         if len(rows) < min(_LEAST_EXAMPLES, self.days_to_learn * self.shape.day // 2):
             worst = self.shape.channels[np.isnan(history.values).sum(axis=0).argmax()].name
-            raise ValueError(
+            raise InputError(
                 f'gaps, most in "{worst}", leave only {len(rows)} stretches to learn from.'
             )
         return rows

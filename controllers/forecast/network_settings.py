@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from controllers.forecast.model import Count
-from cosim.model.options import Options
+from controllers.forecast.model import Count, Tuning
+from cosim.extend import CheckedOptions
 
 Rate = Annotated[float, Field(gt=0, le=1)]
 Decay = Annotated[float, Field(ge=0, le=10)]
@@ -15,7 +15,7 @@ Stopping = Literal["none", "keep", "refit"]
 Activation = Literal["relu", "tanh"]
 
 
-class NetworkSettings(Options):
+class NetworkSettings(CheckedOptions):
     epochs: Count = 40
     batch: Count = 128
     learning_rate: Rate = 0.003
@@ -23,7 +23,7 @@ class NetworkSettings(Options):
     early_stopping: Stopping = "none"
 
 
-def suggest_fitting(trial: Any) -> dict[str, Any]:
+def suggest_fitting(trial: Tuning) -> dict[str, object]:
     return {
         "learning_rate": trial.suggest_float("learning_rate", 3e-4, 1e-2, log=True),
         "weight_decay": trial.suggest_float("weight_decay", 1e-3, 1, log=True),

@@ -13,7 +13,8 @@ import numpy as np
 from controllers.forecast.history import Array
 from controllers.forecast.model import VALIDATION_SHARE, Report
 from controllers.one_thread import one_thread
-from cosim.errors import RunError, needing_extra
+from cosim import RunError
+from cosim.extend import needing_extra
 
 with needing_extra("learn"):
     import torch
@@ -33,7 +34,7 @@ class Dense(nn.Module):
         super().__init__()
         self.head = dense_stack(widths, activation)
 
-    def forward(self, values: Tensor) -> Any:
+    def forward(self, values: Tensor) -> Tensor:
         return self.head(values)
 
 
@@ -46,13 +47,13 @@ class Recurrent(nn.Module):
         self.cells = nn.ModuleList(layer(*pair, batch_first=True) for pair in pairwise(widths))
         self.head = dense_stack([widths[-1] + more, head, 1], "tanh")
 
-    def forward(self, window: Tensor, more: Tensor) -> Any:
+    def forward(self, window: Tensor, more: Tensor) -> Tensor:
         for cell in self.cells:
             window = cell(window)[0]
         return self.head(torch.cat([window[:, -1], more], dim=1))
 
 
-class EncoderDecoder(nn.Module):
+class EncoderDecoderNetwork(nn.Module):
     """Equations 14 to 17 of Rahman and Smith (2018)."""
 
     def __init__(self, inputs: int, settings: Any) -> None:
@@ -62,7 +63,7 @@ class EncoderDecoder(nn.Module):
         widths = [inputs + settings.decoder, *settings.hidden, 1]
         self.head = dense_stack(widths, settings.activation)
 
-    def forward(self, day: Tensor) -> Any:
+    def forward(self, day: Tensor) -> Tensor:
         summary = self.encoder(day)[0][:, -1:].expand(-1, day.shape[1], -1)
         return self.head(torch.cat([day, self.decoder(summary)[0]], dim=2))
 
@@ -108,7 +109,7 @@ class _Fit:
         self._build, self._data, self._settings, self._seed = build, data, settings, seed
         self._power, self.best_epochs = 1 if is_absolute else 2, settings.epochs
 
-    def _loss(self, network: nn.Module, rows: Any) -> Tensor:
+    def _loss(self, network: nn.Module, rows: Tensor | slice) -> Tensor:
         *inputs, targets, weights = (each[rows] for each in self._data)
         loss: Tensor = ((network(*inputs) - targets).abs() ** self._power * weights).mean()
         return loss

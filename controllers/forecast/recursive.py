@@ -8,35 +8,34 @@ from __future__ import annotations
 
 import warnings
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from controllers.forecast import calendar, layers
 from controllers.forecast.history import Array, History, Windows
-from controllers.forecast.model import Count, Model, Report, Widths
+from controllers.forecast.model import Count, ForecastModel, Report, Tuning, Widths
 from controllers.forecast.network_settings import NetworkSettings, Stopping, suggest_fitting
-from cosim.errors import needing_extra
-from cosim.model.options import Options
+from cosim.extend import CheckedOptions, needing_extra
 
 _MOST_VALUES = 20_000_000
 
 
-class WindowSettings(Options):
+class WindowSettings(CheckedOptions):
     window: Annotated[int, Field(ge=1, le=10_000)] = 48
     calendar: bool = True
 
 
-class _Recursive(Model):
-    Settings: ClassVar[type[Options]] = WindowSettings
+class _Recursive(ForecastModel):
+    Settings: ClassVar[type[CheckedOptions]] = WindowSettings
 
     @property
     def past(self) -> int:
         return int(self.settings.window)
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         return {"window": trial.suggest_int("window", 4, 168, log=True)}
 
     @abstractmethod
@@ -157,10 +156,10 @@ class DnnSettings(NetworkSettings, WindowSettings):
 class Dnn(_Recursive):
     """Dense layers on the flattened window."""
 
-    Settings: ClassVar[type[Options]] = DnnSettings
+    Settings: ClassVar[type[CheckedOptions]] = DnnSettings
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         first, depth = 2 ** trial.suggest_int("log2_width", 4, 7), trial.suggest_int("layers", 1, 3)
         hidden = [first // 2**layer for layer in range(depth)]
         return suggest_fitting(trial) | _Recursive.suggest(trial) | {"hidden": hidden}

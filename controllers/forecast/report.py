@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import parquet
 
 from controllers.forecast.history import Array, History
-from cosim.results import figures
-from cosim.results import result as files
-from cosim.results.report.charts import COLOURS, as_text, curves_over_time, figure
-from cosim.results.report.pages import write_page
+from cosim.extend import HOUR, JsonObject, charts, figures, write_page, write_parquet
 
 _MOST_DOTS = 4000
 
@@ -24,36 +18,28 @@ def _times(history: History, rows: Array) -> Array:
     return (seconds * 1e6).astype("datetime64[us]")
 
 
-def write_forecasts(
-    folder: Path, history: History, rows: Array, curves: Mapping[str, Array]
-) -> None:
+def write_forecasts(history: History, rows: Array, curves: Mapping[str, Array], path: Path) -> None:
     span = curves["measured"].shape[1]
     columns = {
         "timestamp": _times(history, rows[:, None] + np.arange(span)).ravel(),
         "issued": _times(history, rows.repeat(span)),
         **{name: values.ravel() for name, values in curves.items()},
     }
-    stated = dict.fromkeys(curves, history.shape.target.unit or "")
-    table = pa.table(columns).replace_schema_metadata(files.parquet_metadata(stated))
-    parquet.write_table(table, folder / files.PARQUET)
+    write_parquet(path, columns, dict.fromkeys(curves, history.shape.target.unit or ""))
 
 
 def write_backtest_report(
-    folder: Path,
-    summary: dict[str, Any],
-    history: History,
-    rows: Array,
-    curves: Mapping[str, Array],
+    history: History, rows: Array, curves: Mapping[str, Array], folder: Path, summary: JsonObject
 ) -> None:
     shape, measured = history.shape, curves["measured"]
-    unit = as_text(figures.unit(shape.target.unit))
+    unit = charts.as_text(figures.unit(shape.target.unit))
     flat = {name.capitalize(): values.ravel() for name, values in curves.items()}
     start = _times(history, rows[:1])[0].item()
-    leads = (np.arange(measured.shape[1]) + 1) * shape.interval / 3600
+    leads = (np.arange(measured.shape[1]) + 1) * shape.interval / HOUR
     months = _times(history, rows[:, None] + np.arange(measured.shape[1])).astype("datetime64[M]")
     seen = ~np.isnan(measured)
     by_lead, by_month = [], []
-    for name, colour in (("forecast", COLOURS[4]), ("persistence", COLOURS[0])):
+    for name, colour in (("forecast", charts.COLOURS[4]), ("persistence", charts.COLOURS[0])):
         errors = np.abs(curves[name] - measured)
         style = {
             "name": name.capitalize(),
@@ -69,18 +55,23 @@ def write_backtest_report(
     actual, forecast = (flat[name][dots].round(6).tolist() for name in ("Measured", "Forecast"))
     ends = [min(actual), max(actual)]
     scatter = [
-        {"x": actual, "y": forecast, "mode": "markers", "marker": {"size": 3, "color": COLOURS[4]}},
-        {"x": ends, "y": ends, "mode": "lines", "line": {"color": COLOURS[8], "width": 1}},
+        {
+            "x": actual,
+            "y": forecast,
+            "mode": "markers",
+            "marker": {"size": 3, "color": charts.COLOURS[4]},
+        },
+        {"x": ends, "y": ends, "mode": "lines", "line": {"color": charts.COLOURS[8], "width": 1}},
     ]
     error_title, from_zero = f"Mean absolute error {unit}", {"rangemode": "tozero"}
     hours = {"title": {"text": "Hours ahead"}}
-    charts = {
-        "series": curves_over_time(flat, start, shape.interval, unit),
-        "lead": figure(by_lead, 320, error_title, xaxis=hours, yaxis=from_zero),
-        "month": figure(by_month, 320, error_title, xaxis={"type": "category"}),
-        "scatter": figure(
+    drawn = {
+        "series": charts.curves_over_time(flat, start, shape.interval, unit),
+        "lead": charts.figure(by_lead, 320, error_title, xaxis=hours, yaxis=from_zero),
+        "month": charts.figure(by_month, 320, error_title, xaxis={"type": "category"}),
+        "scatter": charts.figure(
             scatter, 420, f"Forecast {unit}", showlegend=False, hovermode="closest",
             xaxis={"title": {"text": f"Measured {unit}"}},
         ),
     }  # fmt: skip
-    write_page(folder, Path(__file__).with_name("backtest.html"), summary=summary, charts=charts)
+    write_page(folder, Path(__file__).with_name("backtest.html"), summary=summary, charts=drawn)

@@ -3,45 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from controllers.forecast.catalogue import CANDIDATES
 from controllers.forecast.history import Array, History, Windows
-from controllers.forecast.model import VALIDATION_SHARE, Model, Report
-from cosim.errors import needing_extra, unknown
-from cosim.model.options import Options, validated
+from controllers.forecast.model import VALIDATION_SHARE, ForecastModel, Report
+from controllers.forecast.yardsticks import OracleModel
+from cosim import InputError
+from cosim.extend import CheckedOptions, JsonObject, needing_extra, unknown, validated
 
 _MOST_VALUES = 50_000
 _BLEND_ROUNDS = 20
 
 
 def validation_forecasts(
-    model: Model, history: History, seed: int, report: Report
+    model: ForecastModel, history: History, seed: int, report: Report
 ) -> tuple[Array, Array]:
     """Fit it on the rest. Returns its forecasts of the last fifth, and what followed."""
     split = int(len(history) * (1 - VALIDATION_SHARE))
     try:
         model.fit(history.until(split), seed, report)
-    except ValueError as error:
-        raise ValueError(f"with a fifth of the history held back to choose on, {error}") from None
+    except InputError as error:
+        raise InputError(f"with a fifth of the history held back to choose on, {error}") from None
     rows = np.random.default_rng(0).permutation(np.arange(split, len(history)))
     rows = rows[: max(_MOST_VALUES // history.shape.horizon, 1)]
     outcomes = history.outcomes(rows)
     if np.isnan(outcomes).all():
-        raise ValueError("the last fifth of the history has no readings to choose on.")
+        raise InputError("the last fifth of the history has no readings to choose on.")
     return model.predict(history.windows(rows, model.past)), outcomes
 
 
 def searched(
-    kind: type[Model],
+    kind: type[ForecastModel],
     history: History,
-    fixed: Mapping[str, Any],
+    fixed: Mapping[str, object],
     trials: int,
     seed: int,
     report: Report,
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+) -> tuple[JsonObject, list[JsonObject]]:
     """The best settings, and each trial's. The first trial is of the defaults."""
     with needing_extra("learn"):
         import optuna
@@ -51,8 +53,8 @@ def searched(
         sampler=optuna.samplers.TPESampler(seed=seed % 2**32, n_startup_trials=5)
     )
     if not kind.suggest(optuna.create_study().ask()):
-        raise ValueError("it has no settings to search.")
-    tried: list[dict[str, Any]] = []
+        raise InputError("it has no settings to search.")
+    tried: list[JsonObject] = []
     for number in range(trials):
         trial = study.ask() if number else None
         settings = (kind.suggest(trial) if trial else {}) | dict(fixed)
@@ -64,7 +66,7 @@ def searched(
                 seed,
                 lambda share, done=number: report((done + share) / trials),  # type: ignore[misc]
             )
-        except ValueError:
+        except InputError:
             if trial is None:
                 raise
             study.tell(trial, state=optuna.trial.TrialState.FAIL)  # Its window is too long.
@@ -75,7 +77,7 @@ def searched(
     return min(tried, key=lambda each: each["mae"])["settings"], tried
 
 
-class AutoSettings(Options):
+class AutoSettings(CheckedOptions):
     candidates: Annotated[list[str], Field(min_length=1)] = [
         "persistence",
         "ridge",
@@ -84,14 +86,14 @@ class AutoSettings(Options):
     ]
 
 
-class Auto(Model):
+class Auto(ForecastModel):
     """The blend of its candidates with the least absolute error. They are then fitted on all."""
 
     Settings, days_to_learn = AutoSettings, 27
-    _members: dict[str, Model] | None = None
+    _members: dict[str, ForecastModel] | None = None
 
     @property
-    def members(self) -> dict[str, Model]:
+    def members(self) -> dict[str, ForecastModel]:
         if self._members is None:
             self._members = {}
             for name, stored in self.facts.get("members", {}).items():
@@ -107,13 +109,11 @@ class Auto(Model):
     def past(self) -> int:
         return max((member.past for member in self.members.values()), default=0)
 
-    def _candidate(self, name: str, settings: Mapping[str, Any]) -> Model:
-        from controllers.forecast.catalogue import MODELS
-
-        known = MODELS.keys() - {"auto", "oracle"}
-        if name not in known:
-            raise ValueError(unknown("candidate", name, known))
-        return MODELS[name](self.shape, validated(MODELS[name].Settings, settings, name))
+    def _candidate(self, name: str, settings: Mapping[str, object]) -> ForecastModel:
+        if name not in CANDIDATES:
+            raise InputError(unknown("candidate", name, CANDIDATES))
+        model = CANDIDATES[name]
+        return model(self.shape, validated(model.Settings, settings, name))
 
     def _fit(self, history: History, seed: int, report: Report) -> None:
         models = {name: self._candidate(name, {}) for name in self.settings.candidates}
@@ -151,3 +151,6 @@ def _blend(errors: Array) -> Array:
         counts[means.argmin()] += 1
         blends.append((means.min(), counts / size))
     return min(blends, key=lambda blend: blend[0])[1]
+
+
+MODELS = CANDIDATES | {"oracle": OracleModel, "auto": Auto}

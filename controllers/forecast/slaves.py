@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 
 from controllers.forecast.forecaster import Forecaster, new_model
-from controllers.forecast.history import DAY, Array, Channel, History, Shape, Windows, intervals_in
-from controllers.forecast.model import Model
+from controllers.forecast.history import Array, Channel, History, Shape, Windows, intervals_in
+from controllers.forecast.model import ForecastModel
 from cosim import (
     NOT_NEGATIVE,
     POSITIVE,
     File,
     Input,
+    InputError,
     Output,
     Parameter,
     PythonComponent,
     RunContext,
 )
-from cosim.model import units
+from cosim.extend import DAY, HALF_TICK, HOUR, DynamicPort, DynamicPorts, Oracle, Periodic, units
 
 _RESERVED = ("measured", "forecast", "forecast_interval", "lacks_history", "file", "unit")
-_ROUNDING = 5e-7
 
 
-class _Publisher(PythonComponent):
+class _Publisher(PythonComponent, DynamicPorts, Periodic):
     """Averages its inputs over each interval, and issues a forecast as the next one begins."""
 
     unit = Parameter("", description="Of `measured` and `forecast`; by default the file's")
@@ -41,37 +41,37 @@ class _Publisher(PythonComponent):
         kind=bool, alert="lacked history, and repeated what it had", depends_on=()
     )
 
-    def _new_model(self) -> Model:
+    def _new_model(self) -> ForecastModel:
         raise NotImplementedError
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> ForecastModel:
         return self._new_model()
 
     def _stated_unit(self) -> str | None:
         return units.spelling(self.unit) if self.unit else None
 
     def _own_shape(self) -> Shape:
-        interval = self.interval or 3600.0
+        interval = self.interval or HOUR
         if self.unit:
             units.in_base_units(self.unit)
         horizon = intervals_in(self.horizon or DAY, interval)
         return Shape(interval, horizon, Channel("measured", self._stated_unit()))
 
-    def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
         unit = self._stated_unit() or self._model.shape.target.unit
         return {
-            "measured": [("measured", unit)],
-            "forecast": [(f"forecast[{lead + 1}]", unit) for lead in range(len(self.forecast))],
+            "measured": [DynamicPort("measured", unit, passes_through=True)],
+            "forecast": [
+                DynamicPort(f"forecast[{lead + 1}]", unit) for lead in range(len(self.forecast))
+            ],
         }
 
-    def _check_period(self, period: float) -> None:
-        ticks = [round(time * units.TICKS_PER_SECOND) for time in (period, self.forecast_interval)]
-        offset = round(self._start % DAY * units.TICKS_PER_SECOND)
-        if ticks[1] % ticks[0] or offset % ticks[0]:
-            raise ValueError(
-                f"its intervals of {units.span(ticks[1])} from midnight must begin with a step, "
-                f"and steps of {units.span(ticks[0])} from the run's start do not."
+    def check_period(self, period: float) -> None:
+        if not units.falls_on_steps(period, self.forecast_interval, self._start % DAY):
+            raise InputError(
+                f"its intervals of {units.span(self.forecast_interval)} from midnight must begin "
+                f"with a step, and steps of {units.span(period)} from the run's start do not."
             )
 
     def initialise(self, run: RunContext) -> None:
@@ -90,7 +90,7 @@ class _Publisher(PythonComponent):
     def step(self, t: float, dt: float) -> None:
         present, future = self._inputs()
         present[0] = self._inward(present[0])
-        slot = math.floor((self._start + t + _ROUNDING) / self.forecast_interval)
+        slot = math.floor((self._start + t + HALF_TICK) / self.forecast_interval)
         if slot != self._slot:
             if self._slot is not None:
                 row = np.array(self._sums) / self._seconds
@@ -111,7 +111,7 @@ class _Publisher(PythonComponent):
             return np.resize(rows[-model.shape.day :, 0], len(self.forecast))
         return np.full(len(self.forecast), rows[-1, 0] if len(rows) else present)
 
-    def get_state(self) -> Any:
+    def get_state(self) -> list[object]:
         return [
             self._slot,
             self._rows.copy(),
@@ -143,7 +143,7 @@ class ForecasterSlave(_Publisher):
     file = File("The forecaster.npz of `cosim forecast`")
     others = Input(description="The model's other columns", size="other_inputs")
 
-    def _new_model(self) -> Model:
+    def _new_model(self) -> ForecastModel:
         if self.file is None:
             return new_model("persistence", self._own_shape(), {})
         model = Forecaster.load(self.file)._model
@@ -153,24 +153,24 @@ class ForecasterSlave(_Publisher):
             ("horizon", shape.horizon * shape.interval),
         ):
             if getattr(self, name) not in (None, own):
-                raise ValueError(
+                raise InputError(
                     f"{self.file} has the {name} {own:g} s, but {getattr(self, name):g} s is "
                     f"needed here. Fit it with --{name} {getattr(self, name):g}."
                 )
         if self.unit and shape.target.unit is None:
-            raise ValueError(
+            raise InputError(
                 f"{self.file} does not say which unit it forecasts. Fit it with --unit, or with a "
                 'header such as "load [kW]".'
             )
         try:
             units.conversion(shape.target.unit, self._stated_unit())
         except units.MismatchError:
-            raise ValueError(
+            raise InputError(
                 f"{self.file} forecasts {shape.target.unit}, not {self.unit}."
             ) from None
         for channel in shape.channels[1:]:
             if channel.name in (*_RESERVED, "interval", "horizon"):
-                raise ValueError(
+                raise InputError(
                     f'{self.file} has a column "{channel.name}". Rename it, and fit again.'
                 )
         return model
@@ -180,11 +180,14 @@ class ForecasterSlave(_Publisher):
         shape = self._model.shape
         return len(shape.observed) + len(shape.known) * shape.horizon
 
-    def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
         shape = self._model.shape
         leads = range(1, shape.horizon + 1)
         known = [(f"{name}[{lead}]", unit) for name, unit in shape.known for lead in leads]
-        return {**super()._element_ports(), "others": [*shape.observed, *known]}
+        return {
+            **super().dynamic_ports(),
+            "others": [DynamicPort(*each) for each in (*shape.observed, *known)],
+        }
 
     def _inputs(self) -> tuple[list[float], Array]:
         count, horizon = len(self._model.shape.observed), len(self.forecast)
@@ -200,11 +203,11 @@ class PersistenceSlave(_Publisher):
 
     season = Parameter(DAY, "s", "One interval holds the last value", bounds=POSITIVE)
 
-    def _new_model(self) -> Model:
+    def _new_model(self) -> ForecastModel:
         return new_model("persistence", self._own_shape(), {"season": self.season})
 
 
-class OracleSlave(_Publisher):
+class OracleSlave(_Publisher, Oracle):
     """A yardstick that knows the future of `measured`.
 
     Before the run, the master simulates that signal's sources alone. Each forecast's error is a
@@ -217,17 +220,17 @@ class OracleSlave(_Publisher):
 
     noise = Parameter(0, "1", "In the unit of the forecast", bounds=NOT_NEGATIVE)
 
-    def _new_model(self) -> Model:
+    def _new_model(self) -> ForecastModel:
         return new_model("oracle", self._own_shape(), {"noise": self.noise})
 
     def initialise(self, run: RunContext) -> None:
         super().initialise(run)
         run.notes.append("knows the future, so it is a yardstick and no forecast.")
 
-    def _foresight(self) -> tuple[str, float, float]:
+    def foresight(self) -> tuple[str, float, float]:
         return "measured", self.forecast_interval, len(self.forecast) * self.forecast_interval
 
-    def _foresee(self, start: float, means: Array) -> None:
+    def foresee(self, start: float, means: Array) -> None:
         self._model.fit(
             History(self._model.shape, start, means[:, None]), self._seed, lambda _: None
         )

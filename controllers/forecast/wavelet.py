@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from controllers.forecast import calendar, layers
 from controllers.forecast.history import Array, History, Windows
-from controllers.forecast.model import Count, Model, Report
+from controllers.forecast.model import Count, ForecastModel, Report, Tuning
 from controllers.forecast.network_settings import NetworkSettings, suggest_fitting
-from cosim.errors import needing_extra
+from cosim import InputError
+from cosim.extend import needing_extra
 
 _MOST_VALUES = 2_000_000
 _LONGEST = 1000
@@ -39,7 +40,7 @@ class WaveletSettings(NetworkSettings):
     epochs: Count = 60
 
 
-class WaveletAnn(Model):
+class WaveletAnn(ForecastModel):
     """The last days are split into Daubechies bands, and one network forecasts each band.
 
     Each network gives the band's change from a day before, relative to the last day's level.
@@ -52,7 +53,7 @@ class WaveletAnn(Model):
         return int(self.settings.days * self.shape.day)
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> dict[str, object]:
         ranges = {"order": (2, 8), "level": (1, 3), "days": (1, 7), "neurons": (5, 64)}
         return suggest_fitting(trial) | {
             name: trial.suggest_int(name, *ranges[name]) for name in ranges
@@ -76,7 +77,7 @@ class WaveletAnn(Model):
 
         settings, horizon = self.settings, self.shape.horizon
         if max(self.past, horizon) > _LONGEST:
-            raise ValueError(f"it looks at most {_LONGEST:,} intervals back or ahead.")
+            raise InputError(f"it looks at most {_LONGEST:,} intervals back or ahead.")
         self.facts["least_level"] = 0.1 * float(np.nanmean(np.abs(history.values[:, 0]))) or 1.0
         self.arrays["bands"] = band_matrices(self.past, settings.order, settings.level)
         rows = self._examples(history, horizon, _MOST_VALUES // (self.past + horizon))

@@ -6,14 +6,14 @@ With no need of recent readings, they forecast months ahead as well as a day.
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
 
 from controllers.forecast import calendar, layers
 from controllers.forecast.history import Array, History, Windows
-from controllers.forecast.model import Count, Model, Report, Widths
+from controllers.forecast.model import Count, ForecastModel, Report, Tuning, Widths
 from controllers.forecast.network_settings import (
     Activation,
     Decay,
@@ -21,9 +21,13 @@ from controllers.forecast.network_settings import (
     Stopping,
     suggest_fitting,
 )
+from cosim.extend import JsonObject
 
 _MOST_VALUES = 150_000
 _Width = Annotated[int, Field(ge=1, le=1024)]
+
+if TYPE_CHECKING:
+    from torch import nn
 
 
 class MlpSettings(NetworkSettings):
@@ -35,9 +39,9 @@ class MlpSettings(NetworkSettings):
     early_stopping: Stopping = "refit"
 
 
-class _WeatherDriven(Model):
+class _WeatherDriven(ForecastModel):
     @abstractmethod
-    def _network(self, inputs: int) -> Any: ...
+    def _network(self, inputs: int) -> nn.Module: ...
 
     @abstractmethod
     def _run(self, days: Array) -> Array: ...
@@ -78,13 +82,13 @@ class Mlp(_WeatherDriven):
     Settings = MlpSettings
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> JsonObject:
         return suggest_fitting(trial) | {
             "hidden": [trial.suggest_int("width", 8, 128, log=True)] * 2,
             "activation": trial.suggest_categorical("activation", ["relu", "tanh"]),
         }
 
-    def _network(self, inputs: int) -> Any:
+    def _network(self, inputs: int) -> nn.Module:
         from controllers.forecast.networks import Dense
 
         return Dense([inputs, *self.settings.hidden, 1], self.settings.activation)
@@ -105,15 +109,15 @@ class EncoderDecoder(_WeatherDriven):
     Settings = EncoderDecoderSettings
 
     @staticmethod
-    def suggest(trial: Any) -> dict[str, Any]:
+    def suggest(trial: Tuning) -> JsonObject:
         settings = Mlp.suggest(trial)
         widths = {name: trial.suggest_int(name, 4, 64, log=True) for name in ("encoder", "decoder")}
         return settings | widths | {"hidden": settings["hidden"][:1]}
 
-    def _network(self, inputs: int) -> Any:
+    def _network(self, inputs: int) -> nn.Module:
         from controllers.forecast import networks
 
-        return networks.EncoderDecoder(inputs, self.settings)
+        return networks.EncoderDecoderNetwork(inputs, self.settings)
 
     def _run(self, days: Array) -> Array:
         summary = layers.recurrent(self.arrays, "encoder", days)[:, -1:]

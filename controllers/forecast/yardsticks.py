@@ -8,15 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from controllers.forecast.history import Array, History, Windows, intervals_in
-from controllers.forecast.model import Model, Report
-from cosim.model.options import Options
+from controllers.forecast.model import ForecastModel, Report
+from cosim import InputError
+from cosim.extend import CheckedOptions
 
 
-class PersistenceSettings(Options):
+class PersistenceSettings(CheckedOptions):
     season: float | str = "1 d"
 
 
-class Persistence(Model):
+class Persistence(ForecastModel):
     """What happened one season ago happens again."""
 
     Settings, days_to_learn = PersistenceSettings, 0
@@ -32,11 +33,11 @@ class Persistence(Model):
         return windows.past[:, np.arange(windows.future.shape[1]) % self.past, 0]
 
 
-class OracleSettings(Options):
+class OracleSettings(CheckedOptions):
     noise: Annotated[float, Field(ge=0)] = 0.0
 
 
-class Oracle(Model):
+class OracleModel(ForecastModel):
     """It keeps the whole series. Its error is a random walk that reaches `noise` at the horizon."""
 
     Settings, days_to_learn = OracleSettings, 0
@@ -51,7 +52,7 @@ class Oracle(Model):
         series, horizon = self.arrays["series"], windows.future.shape[1]
         rows = np.round((windows.issued - self.facts["start"]) / self.shape.interval).astype(int)
         if rows.min() < 0 or rows.max() >= len(series):
-            raise ValueError("this oracle knows only the times of the file that it was made from.")
+            raise InputError("this oracle knows only the times of the file that it was made from.")
         forecasts = series[(rows[:, None] + np.arange(horizon)).clip(max=len(series) - 1)]
         for index, row in enumerate(rows if self.settings.noise else ()):
             steps = np.random.default_rng([self.facts["seed"], row]).normal(size=horizon)

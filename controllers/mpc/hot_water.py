@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.mpc.predictive import DAY, Predictive
+from controllers.mpc.predictive import Predictive
 from controllers.mpc.program import Program
 from controllers.rules.stages import StageRules
 from cosim import NOT_NEGATIVE, POSITIVE, Input, Output, Parameter, State
+from cosim.extend import DAY, HOUR
 
 Values = NDArray[np.float64]
 _SPECIFIC_HEAT = 4190.0
@@ -69,7 +70,7 @@ class HotWaterMpc(StageRules, Predictive):
     def _is_open(self) -> NDArray[np.bool_]:
         if len(self.opening_hours) != 2:
             raise ValueError("opening_hours must be the first hour and the last")
-        hours = (self.slot + 0.5 + np.arange(self.horizon)) * self.interval % DAY / 3600
+        hours = (self.slot + 0.5 + np.arange(self.horizon)) * self.interval % DAY / HOUR
         return np.array((self.opening_hours[0] <= hours) & (hours < self.opening_hours[1]))
 
     def _preheating(self, draws: Values, is_open: NDArray[np.bool_]) -> Values:

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from controllers.mpc.program import UnsolvedError
-from cosim import POSITIVE, Input, Output, Parameter, PythonComponent, RunContext, State
-from cosim.model import units
-
-DAY = 86400.0
-_ROUNDING = 5e-7
+from cosim import POSITIVE, Input, InputError, Output, Parameter, PythonComponent, RunContext, State
+from cosim.extend import DAY, HALF_TICK, Periodic, units
 
 
-class Predictive(PythonComponent):
+class Predictive(PythonComponent, Periodic):
     horizon = Parameter(24, "1", "Intervals that it plans for", kind=int, bounds=(1, 1000))
     interval = Parameter(3600, "s", "Between plans, and within them", bounds=POSITIVE)
     time_limit = Parameter(10, "s", "For one plan, by the wall clock", bounds=POSITIVE)
@@ -27,25 +23,22 @@ class Predictive(PythonComponent):
 
     def initialise(self, run: RunContext) -> None:
         if DAY % self.interval:
-            raise ValueError(f"the interval must divide a day, and {self.interval:g} s does not.")
+            raise InputError(f"the interval must divide a day, and {self.interval:g} s does not.")
         self.start = run.start_seconds % DAY
 
-    def _check_period(self, period: float) -> None:
-        ticks = [
-            round(time * units.TICKS_PER_SECOND) for time in (period, self.interval, self.start)
-        ]
-        if ticks[1] % ticks[0] or ticks[2] % ticks[0]:
-            raise ValueError(
-                f"it plans every {units.span(ticks[1])} from midnight, and steps of "
-                f"{units.span(ticks[0])} from the run's start would miss that."
+    def check_period(self, period: float) -> None:
+        if not units.falls_on_steps(period, self.interval, self.start):
+            raise InputError(
+                f"it plans every {units.span(self.interval)} from midnight, and steps of "
+                f"{units.span(period)} from the run's start would miss that."
             )
 
-    def _plan(self) -> Any:
+    def _plan(self) -> None:
         """Raises UnsolvedError."""
         raise NotImplementedError
 
     def _plan_if_due(self, t: float) -> None:
-        slot = math.floor((self.start + t + _ROUNDING) / self.interval)
+        slot = math.floor((self.start + t + HALF_TICK) / self.interval)
         if slot == self.slot:
             return
         if self.forecast_interval not in (0, self.interval):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import highspy
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Columns = NDArray[np.int32]
+Numbers = float | Sequence[float] | NDArray[np.floating | np.bool_]
 Term = tuple[Columns, Any]
 """A column for each row, and the coefficients."""
 
@@ -23,7 +25,7 @@ class Program:
 
     def __init__(self, seconds: float, gap: float = 1e-6) -> None:
         self._deadline, self._size = time.monotonic() + seconds, 0
-        self._highs: Any = highspy.Highs()
+        self._highs = highspy.Highs()
         for option, value in (("output_flag", False), ("threads", 1), ("mip_rel_gap", gap)):
             self._highs.setOptionValue(option, value)
         self._highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
@@ -33,12 +35,12 @@ class Program:
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         self._has_integers = False
 
-    def columns(self, count: int, low: Any = 0.0, high: Any = np.inf) -> Columns:
+    def columns(self, count: int, low: Numbers = 0.0, high: Numbers = np.inf) -> Columns:
         self._highs.addVars(count, _spread(low, count), _spread(high, count))
         self._size += count
         return np.arange(self._size - count, self._size, dtype=np.int32)
 
-    def bound(self, columns: Columns, low: Any, high: Any) -> None:
+    def bound(self, columns: Columns, low: Numbers, high: Numbers) -> None:
         count = len(columns)
         self._highs.changeColsBounds(count, columns, _spread(low, count), _spread(high, count))
 
@@ -46,7 +48,7 @@ class Program:
         self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         self._has_integers = True
 
-    def rows(self, terms: list[Term], low: Any = -np.inf, high: Any = np.inf) -> None:
+    def rows(self, terms: list[Term], low: Numbers = -np.inf, high: Numbers = np.inf) -> None:
         count, width = len(terms[0][0]), len(terms)
         values = np.empty((count, width))
         for index, (_, coefficients) in enumerate(terms):
@@ -84,7 +86,7 @@ class Program:
         return float(info.mip_dual_bound if self._has_integers else info.objective_function_value)
 
 
-def _spread(values: Any, count: int) -> NDArray[np.float64]:
+def _spread(values: Numbers, count: int) -> NDArray[np.float64]:
     spread = np.empty(count)
     spread[:] = values
     return spread

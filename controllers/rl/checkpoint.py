@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from controllers.rl.training import Training
-from cosim.errors import InputError
-from cosim.model.archive import read_archive, write_archive
+from cosim import InputError
+from cosim.extend import read_archive, write_archive
 
 FORMAT = 1
 _ADVICE = "Name another folder, or add --overwrite to start afresh."
@@ -18,7 +17,7 @@ _ADVICE = "Name another folder, or add --overwrite to start afresh."
 class Checkpoint:
     """`recipe` is all that shapes the agent. A training goes on only under the same."""
 
-    def __init__(self, path: Path, recipe: dict[str, Any]) -> None:
+    def __init__(self, path: Path, recipe: Mapping[str, object]) -> None:
         self.path, self._recipe = path, json.loads(json.dumps(recipe))
 
     def save(self, training: Training, seconds: float) -> None:
@@ -42,7 +41,7 @@ class Checkpoint:
         raise InputError(f"--out: {self.path} is of another training: {shown}. {_ADVICE}")
 
 
-def _changes(stored: Any, now: Any, key: str = "") -> Iterator[str]:
+def _changes(stored: object, now: object, key: str = "") -> Iterator[str]:
     """What only `now` has is passed over where a later release may add to it."""
     if isinstance(stored, dict) and isinstance(now, dict):
         may_grow = key == "settings" or key.startswith("parameters.")

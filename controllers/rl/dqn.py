@@ -10,7 +10,7 @@ from controllers.rl.learner import Experience, Learner
 from controllers.rl.network import Network
 from controllers.rl.replay import REPLAYS
 from controllers.rl.settings import DqnSettings
-from cosim.model.archive import Arrays
+from cosim.extend import Arrays
 
 
 class _Target:

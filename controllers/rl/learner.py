@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.rl.network import Network, part
-from cosim.model.archive import Arrays
+from cosim.extend import Arrays
 
 
 class Experience(NamedTuple):

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cosim.model.agent import Interface, Turn
-from cosim.model.component import Planner
+from cosim import InputError
+from cosim.extend import Decision, Interface, Planner
 
 
 class Lookahead(Planner):
@@ -18,7 +18,7 @@ class Lookahead(Planner):
 
     def check(self, interface: Interface) -> None:
         if not interface.choices:
-            raise ValueError("it needs actions with `values`, not `limits`.")
+            raise InputError("it needs actions with `values`, not `limits`.")
 
-    def decide(self, turn: Turn) -> Sequence[float]:
-        return max(turn.interface.choices, key=lambda choice: turn.attempt(choice).reward)
+    def decide(self, decision: Decision) -> Sequence[float]:
+        return max(decision.interface.choices, key=lambda choice: decision.attempt(choice).reward)

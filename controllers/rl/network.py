@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from controllers.dense import forward
 from controllers.rl.policy_file import Layers
-from controllers.rl.settings import Settings
-from cosim.errors import RunError, needing_extra
-from cosim.model.archive import Arrays
+from controllers.rl.settings import TrainingSettings
+from cosim import RunError
+from cosim.extend import Arrays, needing_extra
 
 with needing_extra("learn"):
     import torch
@@ -25,7 +25,11 @@ class Network:
     """
 
     def __init__(
-        self, widths: Sequence[int], random: np.random.Generator, settings: Settings, rate: float
+        self,
+        widths: Sequence[int],
+        random: np.random.Generator,
+        settings: TrainingSettings,
+        rate: float,
     ) -> None:
         self.parameters: list[Tensor] = []
         for inputs, outputs in pairwise(widths):
@@ -40,11 +44,13 @@ class Network:
         )
 
     def __call__(self, values: Tensor, parameters: Sequence[Tensor] | None = None) -> Tensor:
-        parameters = parameters or self.parameters
-        for index in range(0, len(parameters), 2):
-            values = torch.relu(values) if index else values
-            values = torch.nn.functional.linear(values, parameters[index], parameters[index + 1])
-        return values
+        own = parameters or self.parameters
+        return forward(
+            list(zip(own[::2], own[1::2], strict=True)),
+            values,
+            torch.nn.functional.linear,
+            torch.relu,
+        )
 
     def descend(self, loss: Tensor, progress: float) -> float:
         """Take one step, at a rate that falls linearly with the training's progress."""
@@ -72,7 +78,7 @@ class Network:
         return arrays
 
     def set_state(self, arrays: Arrays) -> None:
-        state: dict[int, Any] = {}
+        state: dict[int, dict[str, Tensor]] = {}
         for index, parameter in enumerate(self.parameters):
             tensors = {name: torch.tensor(each) for name, each in part(arrays, str(index)).items()}
             parameter.detach().copy_(tensors.pop("value"))

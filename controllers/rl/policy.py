@@ -6,12 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
+from controllers.dense import forward, relu
 from controllers.rl.policy_file import StoredPolicy
 from cosim import Component, File, Input, Output, RunContext, State, Table
-from cosim.model.agent import DAY, IDLE, Observation, scaled, slot_at
+from cosim.extend import (
+    DAY,
+    IDLE,
+    DynamicPort,
+    DynamicPorts,
+    FloatArray,
+    Observation,
+    Periodic,
+    scaled,
+    slot_at,
+)
 
 
-class Policy(Component):
+class Policy(Component, DynamicPorts, Periodic):
     """A controller that `cosim train` made. It needs no PyTorch.
 
     Its inputs, its outputs and the times of its decisions are those of the task that it learnt.
@@ -31,7 +42,7 @@ class Policy(Component):
     start, period, first, count = State(), State(), State(), State(kind=int)
     slot = State(IDLE, kind=int)
 
-    _has_timetable = True
+    has_timetable = True
 
     @cached_property
     def _stored(self) -> StoredPolicy:
@@ -44,18 +55,14 @@ class Policy(Component):
     def _observations(self) -> Sequence[Observation]:
         return self._stored.interface.observations if self.file else ()
 
-    def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
         actions = self._stored.interface.actions if len(self.acted) else ()
         return {
-            "observed": [(each.name, each.unit) for each in self._observations()],
-            "acted": [(each.name, each.unit) for each in actions],
+            "observed": [DynamicPort(each.name, each.unit) for each in self._observations()],
+            "acted": [DynamicPort(each.name, each.unit, each.kind) for each in actions],
         }
 
-    def _element_kinds(self) -> Mapping[str, type]:
-        actions = self._stored.interface.actions if self.file else ()
-        return {each.name: each.kind for each in actions}
-
-    def _check_period(self, period: float) -> None:
+    def check_period(self, period: float) -> None:
         self._stored.interface.timetable.check_step(period, self.start)
 
     def initialise(self, run: RunContext) -> None:
@@ -88,17 +95,24 @@ class Policy(Component):
             low, high, is_cycle = self.ranges[index]
             values[index] = scaled(self.observed[index], low, high, is_cycle > 0)
             self.outside_range |= not (is_cycle > 0 or low <= self.observed[index] <= high)
-        position = 0
-        for layer in range(len(self.widths)):
-            sums = np.zeros(int(self.widths[layer]))
-            for neuron in range(len(sums)):
-                total = self.weights[position + len(values)]
-                for index in range(len(values)):
-                    total += self.weights[position + index] * values[index]
-                position += len(values) + 1
-                sums[neuron] = total if layer == len(self.widths) - 1 else max(total, 0.0)
-            values = sums
-        return int(np.argmax(values))
+        layers, position, width = [], 0, len(values)
+        for neurons in self.widths.astype(np.int64):
+            end = position + neurons * (width + 1)
+            rows = self.weights[position:end].reshape(neurons, width + 1)
+            layers.append((rows[:, :width], rows[:, width]))
+            position, width = end, neurons
+        return int(np.argmax(forward(layers, values, _affine, relu)))
+
+
+def _affine(values: FloatArray, weights: FloatArray, biases: FloatArray) -> FloatArray:
+    """A matrix product would tie the compiled code to a BLAS library."""
+    sums = np.empty(len(biases))
+    for neuron in range(len(sums)):
+        total = biases[neuron]
+        for index in range(len(values)):
+            total += weights[neuron, index] * values[index]
+        sums[neuron] = total
+    return sums
 
 
 class SantiagoDqn(Policy):

@@ -5,13 +5,22 @@ from __future__ import annotations
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.model.agent import DAY, Action, Interface, Observation, Timetable
-from cosim.model.archive import Arrays, read_archive, write_archive
+from cosim import InputError
+from cosim.extend import (
+    DAY,
+    Action,
+    Arrays,
+    Interface,
+    JsonObject,
+    Observation,
+    Timetable,
+    read_archive,
+    write_archive,
+)
 
 FORMAT = 1
 Layers = list[tuple[NDArray[np.float32], NDArray[np.float32]]]
@@ -23,7 +32,7 @@ _KINDS = {kind.__name__: kind for kind in (float, int, bool)}
 class StoredPolicy:
     interface: Interface
     layers: Layers
-    origin: dict[str, Any]
+    origin: dict[str, object]
     """How it was trained."""
 
     def write(self, path: Path) -> None:
@@ -35,7 +44,7 @@ class StoredPolicy:
 
     @classmethod
     def read(cls, path: Path) -> StoredPolicy:
-        """Raises ValueError."""
+        """Raises InputError."""
         stored, arrays = read_archive(path, "policy", FORMAT)
         try:
             layers = [
@@ -46,28 +55,28 @@ class StoredPolicy:
             policy._check()
         except (KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path} is damaged: {cause}.") from None
+            raise InputError(f"{path} is damaged: {cause}.") from None
         return policy
 
     def _check(self) -> None:
         interface, width = self.interface, len(self.interface.observations)
         for weights, biases in self.layers:
             if weights.shape != (biases.size, width) or biases.ndim != 1:
-                raise ValueError("its layers do not fit each other")
+                raise InputError("its layers do not fit each other")
             if not (np.isfinite(weights).all() and np.isfinite(biases).all()):
-                raise ValueError("a weight is not a finite number")
+                raise InputError("a weight is not a finite number")
             width = len(biases)
         shape = np.array(interface.choices, float).shape
         if not self.layers or shape != (width, len(interface.actions)):
-            raise ValueError("its network does not fit its choices")
+            raise InputError("its network does not fit its choices")
         if not all(0 < each.high - each.low < math.inf for each in interface.observations):
-            raise ValueError("the range of an observation does not rise")
+            raise InputError("the range of an observation does not rise")
         period, first, count = interface.timetable
         if not (period > 0 and count > 0 and 0 <= first <= DAY + 1e-6 - count * period):
-            raise ValueError("its decisions do not fit in a day")
+            raise InputError("its decisions do not fit in a day")
 
 
-def plain_interface(interface: Interface) -> dict[str, Any]:
+def plain_interface(interface: Interface) -> dict[str, object]:
     return {
         "observations": [asdict(each) for each in interface.observations],
         "actions": [asdict(each) | {"kind": each.kind.__name__} for each in interface.actions],
@@ -76,7 +85,7 @@ def plain_interface(interface: Interface) -> dict[str, Any]:
     }
 
 
-def _interface(stored: dict[str, Any]) -> Interface:
+def _interface(stored: JsonObject) -> Interface:
     return Interface(
         tuple(Observation(**each) for each in stored["observations"]),
         tuple(Action(**each | {"kind": _KINDS[each["kind"]]}) for each in stored["actions"]),

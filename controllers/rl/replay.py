@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers.rl.learner import Experience
 from controllers.rl.settings import DqnSettings
-from cosim.model.archive import Arrays
+from cosim.extend import Arrays
 
 Rows = NDArray[np.int64]
 _BLOCK = 64
@@ -43,14 +41,14 @@ class Replay:
         return rows
 
     def __getitem__(self, rows: Rows) -> Experience:
-        columns: list[Any] = [column[rows] for column in self.columns]
+        columns = [column[rows] for column in self.columns]
         return Experience(*columns)
 
     def draw(self, count: int) -> tuple[Rows, NDArray[np.float64]]:
         """Rows, and the weight of each in the loss."""
         return self.random.integers(len(self), size=count), np.ones(count)
 
-    def prioritise(self, rows: Rows, errors: NDArray[Any]) -> None:
+    def prioritise(self, rows: Rows, errors: NDArray[np.floating]) -> None:
         self.errors[rows] = np.abs(errors)
 
     def get_state(self) -> Arrays:
@@ -77,7 +75,7 @@ class ProportionalReplay(Replay):
         self._priorities, self._sums = np.zeros((blocks, _BLOCK)), np.zeros(blocks)
         self._least = np.full(blocks, np.inf)
 
-    def prioritise(self, rows: Rows, errors: NDArray[Any]) -> None:
+    def prioritise(self, rows: Rows, errors: NDArray[np.floating]) -> None:
         super().prioritise(rows, errors)
         floored = self.errors[rows] + self.settings.priority_floor
         self._priorities.ravel()[rows] = floored**self.settings.priority_exponent
@@ -104,7 +102,7 @@ class RankReplay(Replay):
         self._totals = (np.arange(1.0, self.capacity + 1) ** -settings.priority_exponent).cumsum()
         self._ranked, self._changed = np.zeros(0, np.int64), 0
 
-    def prioritise(self, rows: Rows, errors: NDArray[Any]) -> None:
+    def prioritise(self, rows: Rows, errors: NDArray[np.floating]) -> None:
         super().prioritise(rows, errors)
         self._changed += len(rows)
 

@@ -6,15 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from controllers.rl.trials import AGENT, Trial
-from cosim.model.agent import Action, Interface
-from cosim.model.scenario import CONTROLLER
-from cosim.results.report.charts import COLOURS, Figure, as_text, figure
-from cosim.results.report.pages import write_page
+from cosim.extend import CONTROLLER, Action, Interface, JsonObject, charts, write_page
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _SMOOTHING_DAYS = 7
@@ -23,48 +19,52 @@ _MOST_TIMES_OF_DAY = 24
 
 
 def write_training_report(
-    folder: Path,
-    summary: dict[str, Any],
     interface: Interface,
     tests: Mapping[str, Mapping[str, Trial]],
+    folder: Path,
+    summary: JsonObject,
 ) -> None:
     curve = summary["training"]["curve"]
-    charts = {
+    drawn = {
         "learning": _curve(curve["decisions"], curve["daily_reward"], "Reward a day"),
         "loss": _curve(curve["decisions"], curve["loss"], "Loss"),
     }
     choices = []
     for number, runs in enumerate(tests.values()):
-        charts[f"timeline-{number}"] = _timeline(runs)
+        drawn[f"timeline-{number}"] = _timeline(runs)
         for index, action in enumerate(interface.actions):
-            charts[f"action-{number}-{index}"] = _action_map(runs[AGENT], action)
+            drawn[f"action-{number}-{index}"] = _action_map(runs[AGENT], action)
         choices.append(_choice_shares(runs[AGENT], interface))
     write_page(
         folder,
         Path(__file__).with_name("training.html"),
         summary=summary,
-        charts=charts,
+        charts=drawn,
         actions=interface.actions,
         observations=interface.observations,
         choices=choices,
     )
 
 
-def _curve(decisions: list[int], values: list[float | None], title: str) -> Figure:
+def _curve(decisions: list[int], values: list[float | None], title: str) -> charts.Figure:
     trace = {
         "x": decisions,
         "y": values,
         "mode": "lines" if len(values) > 30 else "lines+markers",
-        "line": {"color": COLOURS[4], "width": 1.6},
+        "line": {"color": charts.COLOURS[4], "width": 1.6},
         "hovertemplate": "%{y:.4~r}<extra></extra>",
     }
-    return figure([trace], 300, title, showlegend=False, xaxis={"title": {"text": "Decisions"}})
+    return charts.figure(
+        [trace], 300, title, showlegend=False, xaxis={"title": {"text": "Decisions"}}
+    )
 
 
-def _timeline(runs: Mapping[str, Trial]) -> Figure:
+def _timeline(runs: Mapping[str, Trial]) -> charts.Figure:
     """Each controller's daily reward, under a band for each stage that fails."""
-    traces: list[dict[str, Any]] = []
-    for (name, trial), colour in zip(runs.items(), cycle((COLOURS[4], *COLOURS[:4], *COLOURS[5:]))):
+    traces: list[charts.Figure] = []
+    for (name, trial), colour in zip(
+        runs.items(), cycle((charts.COLOURS[4], *charts.COLOURS[:4], *charts.COLOURS[5:]))
+    ):
         daily: dict[str, float] = defaultdict(float)
         day = ""
         for start, is_decision, reward in zip(
@@ -80,16 +80,22 @@ def _timeline(runs: Mapping[str, Trial]) -> Figure:
         ]
         line = {"color": colour, "width": 2.6 if name == AGENT else 1.4}
         traces.append(
-            {"name": as_text(name), "x": list(daily), "y": means, "mode": "lines", "line": line}
+            {
+                "name": charts.as_text(name),
+                "x": list(daily),
+                "y": means,
+                "mode": "lines",
+                "line": line,
+            }
             | {"hovertemplate": "%{y:.4~r}"}
         )
     agent = runs[AGENT]
     stages = {
-        as_text(name.removesuffix(".condition")): values
+        charts.as_text(name.removesuffix(".condition")): values
         for name, values in agent.series.items()
         if not name.startswith(f"{CONTROLLER}.") and any(values)
     }
-    layout: dict[str, Any] = {"xaxis": {"type": "date"}}
+    layout: charts.Figure = {"xaxis": {"type": "date"}}
     if stages:
         edges = [start.isoformat() for start in agent.starts]
         traces.append(
@@ -110,14 +116,14 @@ def _timeline(runs: Mapping[str, Trial]) -> Figure:
         split = 1 - min(0.07 * len(stages), 0.5)
         layout["yaxis"] = {"domain": [0, split - 0.03]}
         layout["yaxis2"] = {"domain": [split, 1], "automargin": True, "type": "category"}
-    return figure(traces, 440, "Reward a day", **layout)
+    return charts.figure(traces, 440, "Reward a day", **layout)
 
 
 def _window(index: int) -> int:
     return min(index + 1 + _SMOOTHING_DAYS // 2, _SMOOTHING_DAYS)
 
 
-def _action_map(trial: Trial, action: Action) -> Figure:
+def _action_map(trial: Trial, action: Action) -> charts.Figure:
     """The action's mean, by the time of the decision and the month."""
     values = trial.series[f"{CONTROLLER}.{action.name}"]
     rows = [
@@ -141,14 +147,14 @@ def _action_map(trial: Trial, action: Action) -> Figure:
         ],
         "zmin": 0 if is_switch else action.low,
         "zmax": 1 if is_switch else action.high,
-        "colorscale": [[0, "#F3F6F9"], [1, COLOURS[4]]],
+        "colorscale": [[0, "#F3F6F9"], [1, charts.COLOURS[4]]],
         "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".0%" * is_switch},
         "xgap": 1,
         "ygap": 1,
         "hovertemplate": f"%{{x}}, %{{y}}: %{{z:{'.0%' if is_switch else '.3~r'}}}<extra></extra>",
     }
     axis = {"type": "category", "showgrid": False}
-    return figure(
+    return charts.figure(
         [heatmap], 270, "", hovermode="closest", showlegend=False, xaxis=axis,
         yaxis=axis | {"autorange": "reversed"}, margin={"l": 50, "r": 60, "t": 28, "b": 30},
     )  # fmt: skip

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cosim.errors import InputError, unknown
-from cosim.model.options import Options, validated
+from cosim import InputError
+from cosim.extend import CheckedOptions, unknown, validated
 
 DEFAULT_ALGORITHM = "double_dqn"
 _Count = Annotated[int, Field(ge=1, le=10**9)]
@@ -18,7 +18,7 @@ _Widths = list[Annotated[int, Field(ge=1, le=4096)]]
 _THESIS_YEAR = 7 * 365
 
 
-class Settings(Options):
+class TrainingSettings(CheckedOptions):
     """docs/training.md says what each one means."""
 
     decisions: _Count = 200_000
@@ -33,7 +33,7 @@ class Settings(Options):
     final_rate_share: _Share = 0.02
 
 
-class DqnSettings(Settings):
+class DqnSettings(TrainingSettings):
     replay: Literal["uniform", "proportional", "rank"] = "uniform"
     memory: _Count = 200_000
     batch: Annotated[int, Field(ge=1, le=65536)] = 256
@@ -48,7 +48,7 @@ class DqnSettings(Settings):
     loss: Literal["squared", "huber"] = "huber"
 
 
-class GradientSettings(Settings):
+class GradientSettings(TrainingSettings):
     learning_rate: _Positive = 0.003
     entropy: Annotated[float, Field(ge=0)] = 0.03
 
@@ -64,7 +64,7 @@ class ActorCriticSettings(GradientSettings):
     critic_learning_rate: _Positive = 0.001
 
 
-ALGORITHMS: dict[str, type[Settings]] = {
+ALGORITHMS: dict[str, type[TrainingSettings]] = {
     "dqn": DqnSettings,
     "double_dqn": DqnSettings,
     "reinforce": ReinforceSettings,
@@ -83,7 +83,7 @@ _THESIS = {
 }
 _THESIS_GRADIENT = {"decisions": 20 * _THESIS_YEAR, "hidden": [48, 32, 32, 24], "entropy": 0}
 # Riebel (2022): table 24 with architecture 4, and the second tests of tables 9 and 10.
-_THESIS_BY_CLASS: dict[type[Settings], dict[str, Any]] = {
+_THESIS_BY_CLASS: dict[type[TrainingSettings], dict[str, object]] = {
     DqnSettings: {
         "decisions": 12 * _THESIS_YEAR,
         "hidden": [72, 48, 48],
@@ -106,7 +106,7 @@ _THESIS_BY_CLASS: dict[type[Settings], dict[str, Any]] = {
 }
 
 
-def settings_of(algorithm: str, preset: str, options: Mapping[str, Any]) -> Settings:
+def settings_of(algorithm: str, preset: str, options: Mapping[str, object]) -> TrainingSettings:
     """Raises InputError."""
     if algorithm not in ALGORITHMS:
         raise InputError(f"--algorithm: {unknown('algorithm', algorithm, ALGORITHMS)}")

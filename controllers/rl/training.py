@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +15,9 @@ from controllers.one_thread import one_thread
 from controllers.rl.learner import Experience, Learner
 from controllers.rl.network import part
 from controllers.rl.policy_file import Layers
-from controllers.rl.settings import Settings
-from cosim.api.vector_environment import VectorEnvironment
-from cosim.errors import needing_extra
-from cosim.model.agent import Interface
-from cosim.model.archive import Arrays
+from controllers.rl.settings import TrainingSettings
+from cosim import VectorEnvironment
+from cosim.extend import Arrays, Interface, JsonObject, needing_extra
 
 with needing_extra("learn"):
     from controllers.rl.dqn import DoubleDqn, Dqn
@@ -37,13 +34,19 @@ _LEAST_SPREAD = 0.1
 
 
 class Training:
-    def __init__(self, algorithm: str, settings: Settings, interface: Interface, seed: int) -> None:
+    def __init__(
+        self, algorithm: str, settings: TrainingSettings, interface: Interface, seed: int
+    ) -> None:
         self.settings, self._interface = settings, interface
         self._random = np.random.default_rng(seed)
         inputs = len(interface.observations)
         self.learner = LEARNERS[algorithm](settings, inputs, len(interface.choices), self._random)
         self.decisions = 0
-        self.curve: dict[str, list[Any]] = {"decisions": [], "daily_reward": [], "loss": []}
+        self.curve: dict[str, list[float | np.floating | None]] = {
+            "decisions": [],
+            "daily_reward": [],
+            "loss": [],
+        }
         """A point for each round."""
         self._centre, self._spread = np.zeros(inputs, np.float32), np.ones(inputs, np.float32)
         self._reward_scale = 1.0
@@ -115,7 +118,7 @@ class Training:
         weights = weights / self._spread
         return [(weights, biases - (weights * self._centre).sum(axis=1)), *rest]
 
-    def get_state(self) -> tuple[dict[str, Any], Arrays]:
+    def get_state(self) -> tuple[JsonObject, Arrays]:
         description = {
             "decisions": self.decisions,
             "curve": self.curve,
@@ -125,7 +128,7 @@ class Training:
         arrays = {f"learner.{name}": each for name, each in self.learner.get_state().items()}
         return description, arrays | {"centre": self._centre, "spread": self._spread}
 
-    def set_state(self, description: dict[str, Any], arrays: Arrays) -> None:
+    def set_state(self, description: JsonObject, arrays: Arrays) -> None:
         self.decisions, self.curve = description["decisions"], description["curve"]
         self._reward_scale = description["reward_scale"]
         self._random.bit_generator.state = description["random"]

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, State
-from cosim.model.component import Model
+from cosim.extend import DAY, Model
 
-DAY = 86400.0
 _ROUNDING = 1e-6
 
 

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter, RunContext, State
+from cosim import NOT_NEGATIVE, Component, Input, InputError, Output, Parameter, RunContext, State
 
 UNMONITORED = -273.15
 
@@ -32,7 +32,7 @@ class DifferentialController(Component):
 
     def initialise(self, run: RunContext) -> None:
         if self.lower_dead_band > self.upper_dead_band:
-            raise ValueError(
+            raise InputError(
                 f"lower_dead_band, {self.lower_dead_band:g} K, is above upper_dead_band, "
                 f"{self.upper_dead_band:g} K."
             )

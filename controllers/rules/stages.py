@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter
-from cosim.model.component import Model
+from cosim.extend import Model
 
 
 class Stages(Model):

@@ -6,16 +6,18 @@ import inspect
 from collections.abc import Iterator
 from pathlib import Path
 from types import EllipsisType
-from typing import Any
+from typing import TYPE_CHECKING
 
-from cosim.errors import InputError
-from cosim.model import registry
 from cosim.model.component import Model, RunContext, declarations
-from cosim.model.overrides import entry_of, kind_of, stored_model
 from cosim.model.ports import KIND_NAMES
-from cosim.model.scenario import read_scenario
-from cosim.model.settings import Setting, describe_bounds
+from cosim.model.settings import Setting, describe_bounds, existing_file
 from cosim.model.variables import File, Inlet, Input, Outlet, Output, Parameter
+from cosim.scenario import registry
+from cosim.scenario.files import read_scenario
+from cosim.scenario.loading import entry_of, kind_of, stored_model
+
+if TYPE_CHECKING:
+    from cosim.fmi.importing.archive import Archive
 
 _COLUMNS = ("Name", "Unit", "Default", "Description")
 _HEADINGS = {"parameter": "Parameter", "input": "Input", "stream": "Stream", "output": "Output"}
@@ -41,34 +43,29 @@ def list_scenarios() -> dict[str, str]:
 def describe(model: str | Path) -> str:
     """The reference page, in Markdown, of a type, an FMU, a stored model or `file.py:Class`."""
     reference = str(model)
-    try:
-        if kind_of(reference) == "fmu":
-            from cosim.fmi.archive import Archive
+    if kind_of(reference) == "fmu":
+        from cosim.fmi.importing.archive import Archive
 
-            archive = Archive(Setting(reference, "").path())
-            return _page(
-                archive.model.modelName, archive.model.description or "", list(_fmu_rows(archive))
-            )
-        if stored_model(reference):
-            from cosim.master.loading import load_slave
+        archive = Archive(existing_file(reference))
+        return _page(
+            archive.model.modelName, archive.model.description or "", list(_fmu_rows(archive))
+        )
+    if stored_model(reference):
+        from cosim.plant.loading import load_slave
 
-            slave = load_slave(entry_of(Setting(reference, ""), {}), RunContext())
-            ports = slave.description.ports.values()
-            rows: list[Row] = [
-                (port.causality, port.name, _unit(port.unit or "not stated", port.kind), "", [])
-                for port in ports
-            ]
-            return _page(
-                reference, _documentation(registry.slave_type(slave.description.model)), rows
-            )
-        if kind_of(reference) == "python":
-            file, name = registry.split_reference(reference)
-            found = registry.python_type(Setting(file, "").path(), name)
-            reference = found.__name__
-        else:
-            found = registry.slave_type(reference)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+        slave = load_slave(entry_of(Setting(reference, ""), {}), RunContext())
+        ports = slave.description.ports.values()
+        rows: list[Row] = [
+            (port.causality, port.name, _unit(port.unit or "not stated", port.kind), "", [])
+            for port in ports
+        ]
+        return _page(reference, _documentation(registry.slave_type(slave.description.model)), rows)
+    if kind_of(reference) == "python":
+        file, name = registry.split_reference(reference)
+        found = registry.python_type(existing_file(file), name)
+        reference = found.__name__
+    else:
+        found = registry.slave_type(reference)
     return _page(reference, _documentation(found), list(_declared_rows(found)))
 
 
@@ -108,8 +105,8 @@ def _declared_rows(model: type[Model]) -> Iterator[Row]:
             yield "output", shown, _unit(item.unit, item.kind), "", [item.description or item.alert]
 
 
-def _fmu_rows(archive: Any) -> Iterator[Row]:
-    for name, port in archive.ports().items():
+def _fmu_rows(archive: Archive) -> Iterator[Row]:
+    for name, port in archive.variables.ports.items():
         default = "" if port.causality == "output" else _shown(archive.variables.starts[name])
         remarks = [port.description, describe_bounds(port.bounds)]
         yield port.causality, name, _unit(port.unit or "not stated", port.kind), default, remarks
@@ -123,7 +120,7 @@ def _unit(unit: str, kind: type) -> str:
     return unit if kind is float else KIND_NAMES[kind]
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, bytes):

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cosim.errors import Problems
-from cosim.master.loading import load_slave
-from cosim.model import texts, units
+from cosim import units
+from cosim.errors import InputError, Problems, at
+from cosim.model import string_table
 from cosim.model.component import RunContext
-from cosim.model.overrides import entry_of
 from cosim.model.ports import Port
-from cosim.model.scenario import SlaveEntry
 from cosim.model.settings import Setting
-from cosim.model.slave import Memory
+from cosim.model.variables import FloatArray
+from cosim.plant.loading import load_slave
+from cosim.scenario.loading import entry_of
+from cosim.scenario.scenario import SlaveEntry
 
 _STEPS = 48
 _TYPICAL = {"degC": (10.0, 80.0), "kg/s": (0.0, 0.3), "W/m2": (0.0, 900.0), "W": (0.0, 5000.0)}
@@ -46,7 +46,7 @@ class _Trial:
         self._free = [
             port
             for port in description.having("input")
-            if port.name not in description.given and port.kind not in texts.TEXT_KINDS
+            if port.name not in description.given and port.kind not in string_table.TEXT_KINDS
         ]
         with problems.at(entry.place):
             self.slave.check_period(dt)
@@ -56,7 +56,7 @@ class _Trial:
             self.close()
         problems.raise_any()
 
-    def step(self, number: int, seed: int = 0) -> Memory:
+    def step(self, number: int, seed: int = 0) -> FloatArray:
         random = np.random.default_rng([seed, number])
         for port in self._free:
             self.memory[port.offset] = _draw(port, self.slave.start_values[port.offset], random)
@@ -76,8 +76,8 @@ class _Trial:
             inputs
         )
 
-    def differing(self, found: list[Memory], expected: list[Memory]) -> str:
-        differs: Any = np.not_equal(found, expected).any(axis=0)
+    def differing(self, found: list[FloatArray], expected: list[FloatArray]) -> str:
+        differs = np.asarray(np.not_equal(found, expected).any(axis=0))
         return ", ".join(
             [port.name for port, flag in zip(self.outputs, differs, strict=True) if flag][:5]
         )
@@ -90,7 +90,7 @@ def _draw(port: Port, start: float, random: np.random.Generator) -> float:
     """A plausible value. One in four is the lowest, so that zero flow is tried."""
     low, high = sorted((0.5 * start, 1.5 * start)) if start else (0.0, 1.0)
     for unit, (least, most) in _TYPICAL.items():
-        with suppress(ValueError):
+        with suppress(InputError):
             if port.unit is not None and not units.is_difference(port.unit):
                 convert = units.conversion(unit, port.unit)
                 low, high = convert(least), convert(most)
@@ -101,17 +101,16 @@ def _draw(port: Port, start: float, random: np.random.Generator) -> float:
 
 
 def check_model(
-    model: str | Path, *, parameters: Mapping[str, Any] | None = None, step: float | str = 60
+    model: str | Path, *, parameters: Mapping[str, object] | None = None, step: float | str = 60
 ) -> Conformance:
     """Test a slave type, `file.py:Class` or an FMU: its units, determinism and state restore.
 
     Inputs vary at random, except those that `parameters` holds. Bad input raises InputError.
     """
     settings = {name: Setting(value, f"--set {name}") for name, value in (parameters or {}).items()}
-    entry, problems, found = entry_of(Setting(str(model), ""), settings), Problems(), Conformance()
-    with problems.at("--step"):
-        dt = units.ticks(step) / units.TICKS_PER_SECOND
-    problems.raise_any()
+    entry, found = entry_of(Setting(str(model), ""), settings), Conformance()
+    with at("--step"):
+        dt = units.seconds(step)
     try:
         with closing(_Trial(entry, dt)) as trial:
             found.faults += _unit_faults(trial)
@@ -136,17 +135,17 @@ def _unit_faults(trial: _Trial) -> Iterator[str]:
     for port in ports:
         try:
             units.in_base_units(port.unit or "1")
-        except ValueError as error:
+        except InputError as error:
             yield f"Units: for {port.name}, {error}"
     for fields in trial.slave.description.streams.values():
         for port, unit in zip(fields, ("degC", "kg/s"), strict=True):
             try:
                 units.conversion(port.unit, unit)
-            except ValueError:
+            except InputError:
                 yield f"Units: {port.name} is in {units.label(port.unit)}, unlike {unit}."
 
 
-def _repeat_faults(entry: SlaveEntry, dt: float, expected: list[Memory]) -> Iterator[str]:
+def _repeat_faults(entry: SlaveEntry, dt: float, expected: list[FloatArray]) -> Iterator[str]:
     with closing(_Trial(entry, dt)) as trial:
         if names := trial.differing([trial.step(number) for number in range(_STEPS)], expected):
             yield f"Determinism: a second run with the same inputs gives another {names}."
@@ -157,7 +156,7 @@ def _repeat_faults(entry: SlaveEntry, dt: float, expected: list[Memory]) -> Iter
             yield f"Determinism: a second instance beside it changes its {names}."
 
 
-def _restore_faults(entry: SlaveEntry, dt: float, expected: list[Memory]) -> Iterator[str]:
+def _restore_faults(entry: SlaveEntry, dt: float, expected: list[FloatArray]) -> Iterator[str]:
     half = _STEPS // 2
     with closing(_Trial(entry, dt)) as trial:
         for number in range(half):

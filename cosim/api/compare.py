@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from cosim.errors import InputError, Problems
-from cosim.results import result as files
+from cosim.results.folder import SUMMARY, check_folder, filling
 from cosim.results.provenance import flat_inputs
 from cosim.results.result import Result
+from cosim.results.summary import Summary, new_summary, write_summary
 
 
 def compare(
@@ -26,47 +25,40 @@ def compare(
         with problems.at(""):
             result = run if isinstance(run, Result) else Result.open(run)
             if result.summary.get("command") != "run":
-                raise ValueError(f"{result.folder or index} does not hold a run.")
+                raise InputError(f"{result.folder or index} does not hold a run.")
             if result.summary.get("status") == "running":
-                raise ValueError(f"{result.folder} holds a run that is under way, or was killed.")
+                raise InputError(f"{result.folder} holds a run that is under way, or was killed.")
             name = result.folder.resolve().name if result.folder else f"run {index}"
             summaries[f"{name} ({index})" if name in summaries else name] = result.summary
             if out is not None and result.folder and result.folder.resolve() == Path(out).resolve():
-                raise ValueError(f"--out: {out} is one of the runs. Name another folder.")
+                raise InputError(f"--out: {out} is one of the runs. Name another folder.")
     if len(runs) < 2:
         problems.add("", "name at least two runs to compare.")
     if out is not None:
-        with problems.at("--out"):
-            files.check_folder(Path(out), overwrite)
+        with problems.at(""):
+            check_folder(Path(out), overwrite)
     problems.raise_any()
     try:
         summary = _comparison(summaries)
     except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"a {files.SUMMARY} of these runs is damaged: {error!r}.") from None
+        raise InputError(f"a {SUMMARY} of these runs is damaged: {error!r}.") from None
     if out is None:
         return Result(summary, None)
     from cosim.results.report.pages import write_comparison_report
 
-    with files.filling(Path(out)):
-        files.write_summary(summary, Path(out))
+    with filling(Path(out)):
+        write_summary(summary, Path(out))
         write_comparison_report(Path(out), summary)
     return Result(summary, Path(out))
 
 
-def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _comparison(summaries: dict[str, Summary]) -> Summary:
     first, *_, last = (summary["kpis"] for summary in summaries.values())
     warnings = [
         f"{name} stopped early." for name, item in summaries.items() if item["status"] != "ok"
     ]
-    if (
-        len(
-            {
-                (item["provenance"]["start"], item["provenance"]["duration_s"])
-                for item in summaries.values()
-            }
-        )
-        > 1
-    ):
+    sources = [item["provenance"] for item in summaries.values()]
+    if len({(source["start"], source["duration_s"]) for source in sources}) > 1:
         warnings.append("The runs cover different times, so their totals are not comparable.")
     for name, item in summaries.items():
         warnings += [f"{name}: {text}" for text in item["warnings"]]
@@ -79,30 +71,28 @@ def _comparison(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
             for item in summaries.values()
         ):
             raise InputError(f'the KPI "{kpi}" has different units in these runs.')
-    inputs = [flat_inputs(item["provenance"]) for item in summaries.values()]
+    inputs = list(map(flat_inputs, sources))
     columns = {key: [each.get(key) for each in inputs] for each in inputs for key in each}
-    return {
-        "format": files.FORMAT,
-        "command": "compare",
-        "status": "ok",
-        "title": "Comparison of " + ", ".join(summaries),
-        "kpis": {name: last[name] - value for name, value in first.items() if name in last},
-        "kpi_labels": labels,
-        "runs": {name: item["kpis"] for name, item in summaries.items()},
-        "notes": [f"{name}: {text}" for name, item in summaries.items() for text in item["notes"]],
-        "warnings": warnings,
-        "differences": {key: row for key, row in columns.items() if row.count(row[0]) < len(row)},
-        "energy_by_period": _energies(summaries),
-        "provenance": {"version": metadata.version("thermal-cosim")},
-    }
+    return new_summary(
+        "compare",
+        "Comparison of " + ", ".join(summaries),
+        {name: last[name] - value for name, value in first.items() if name in last},
+        {},
+        [f"{name}: {text}" for name, item in summaries.items() for text in item["notes"]],
+        warnings,
+        kpi_labels=labels,
+        runs={name: item["kpis"] for name, item in summaries.items()},
+        differences={key: row for key, row in columns.items() if row.count(row[0]) < len(row)},
+        energy_by_period=_energies(summaries),
+    )
 
 
-def _energies(summaries: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _energies(summaries: dict[str, Summary]) -> Summary:
     """Each energy by period, if all runs share the periods."""
     periods = [item["energy_by_period"] for item in summaries.values()]
     if any(each["names"] != periods[0]["names"] for each in periods) or not periods[0]["names"]:
         return {}
-    energies: dict[str, Any] = {}
+    energies: Summary = {}
     for run, each in zip(summaries, periods, strict=True):
         for kpi, values in (each["bars"] | each["lines"]).items():
             energies.setdefault(kpi, {"names": each["names"], "runs": {}})["runs"][run] = values

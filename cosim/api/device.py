@@ -12,16 +12,17 @@ from typing import cast
 from cosim.bench.device import Emulator, serve_device
 from cosim.bench.modbus import Modbus
 from cosim.bench.split import Split
-from cosim.errors import InputError, unknown
-from cosim.master.foresight import part_of
+from cosim.errors import InputError, at, unknown
+from cosim.io.atomic import write_atomically
 from cosim.master.pacing import read_pacer
-from cosim.master.plant import Plant
-from cosim.model import registry
-from cosim.model.overrides import load_scenario
-from cosim.model.scenario import Scenario, locate
-from cosim.model.settings import Setting
-from cosim.model.whole import write_whole
-from cosim.ssp.reader import read_package
+from cosim.model.settings import Setting, as_list
+from cosim.plant.assembly import assemble
+from cosim.plant.parts import part_of
+from cosim.plant.plant import Plant
+from cosim.scenario import registry
+from cosim.scenario.files import locate
+from cosim.scenario.loading import load_scenario
+from cosim.scenario.scenario import Scenario
 
 _LOOPBACK, _PORT = "127.0.0.1", 5020
 
@@ -41,13 +42,13 @@ def device(
     With `out`, the `slaves` are cut out of the scenario, and the bench's scenario is written there.
     Without, the scenario is a bench, and `slaves` may name one of its Modbus slaves.
     """
-    patterns = [slaves] if isinstance(slaves, str) else list(slaves)
+    patterns = as_list(slaves)
     if port is not None and (type(port) is not int or not 0 < port < 65536):
         raise InputError(f"--port: expected a number from 1 to 65535, not {port!r}.")
     if out is not None:
         _write_bench(scenario, patterns, Path(out), host, port or _PORT, overwrite)
         scenario, patterns = Path(out), []
-    with closing(Plant(load_scenario(scenario, read_package))) as bench:
+    with closing(assemble(load_scenario(scenario))) as bench:
         pacer = read_pacer(bench)
         bench.problems.raise_any()
         name = _chosen(bench, patterns)
@@ -74,7 +75,7 @@ def _write_bench(
         raise InputError("--out: name the --slaves that the device stands for.")
     if out.suffix != ".toml" or (out.exists() and not overwrite):
         raise InputError(f"--out: {out} must be a new .toml file. To replace one, add --overwrite.")
-    with closing(Plant(load_scenario(source, read_package))) as plant:
+    with closing(assemble(load_scenario(source))) as plant:
         if out.resolve() in plant.scenario.files:
             raise InputError(f"--out: {out} is a file of the scenario itself.")
         split = Split(plant, patterns)
@@ -85,12 +86,11 @@ def _write_bench(
                 "./"
                 + Path(os.path.relpath(locate(source).resolve(), out.resolve().parent)).as_posix()
             )
-        with plant.problems.at("--slaves"):
+        with at("--slaves"):
             text = split.text(base, _LOOPBACK if host in ("0.0.0.0", "::") else host, port)
-        plant.problems.raise_any()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(out, text)
+        write_atomically(out, text)
     except OSError as error:
         raise InputError(f"--out: {out} cannot be written: {error.strerror}.") from None
 
@@ -111,7 +111,7 @@ def _chosen(bench: Plant, names: list[str]) -> str:
 def _base(bench: Plant) -> Scenario:
     """The last of the files that the bench extends in which the device's slaves are simulated."""
     for file in bench.scenario.files[-2::-1]:
-        base = load_scenario(file, read_package)
+        base = load_scenario(file)
         kinds = {(entry.kind, entry.source.value) for entry in base.slaves.values()}
         if ("type", "modbus") not in kinds:
             return base
@@ -136,12 +136,12 @@ def _stood_for(bench: Plant, name: str) -> list[str]:
 
 
 def _part(bench: Plant, inside: list[str], modbus: Modbus, prefix: str, period: float) -> Plant:
-    with closing(whole := Plant(_base(bench))):
+    with closing(whole := assemble(_base(bench))):
         whole.problems.raise_any()
         scenario = part_of(whole, inside)
         scenario.simulation = bench.scenario.simulation | {"step": Setting(period, "period")}
         scenario.simulation["duration"] = Setting(
-            period * -(-bench.clock.seconds(bench.clock.steps) // period), "duration"
+            period * -(-bench.clock.duration // period), "duration"
         )
         for name in inside:
             scenario.slaves[name] = replace(
@@ -168,4 +168,4 @@ def _part(bench: Plant, inside: list[str], modbus: Modbus, prefix: str, period: 
                 "them to the device's `writes`."
             )
         scenario.resources = whole.scenario.resources.pop_all()
-    return Plant(scenario)
+    return assemble(scenario)

@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from cosim.errors import InputError
 from cosim.fmi.export import export_fmu
 from cosim.fmi.recipe import Recipe
+from cosim.io.disk import writing_to
 from cosim.kernel.slave import KernelSlave
-from cosim.master.loading import load_slave, source_file
-from cosim.master.plant import Plant
-from cosim.model import registry
 from cosim.model.component import RunContext
-from cosim.model.overrides import entry_of, load_scenario, stored_model
-from cosim.model.python_slave import PythonSlave
-from cosim.model.scenario import CONTROLLER, PACKAGE_SUFFIXES
-from cosim.model.settings import Setting
+from cosim.model.instance import ModelSlave
+from cosim.model.roles import Oracle
+from cosim.model.settings import Setting, as_list
+from cosim.plant.assembly import assemble
+from cosim.plant.loading import load_slave
 from cosim.plant_fmu.export import export_plant
-from cosim.results.collector import Collector
-from cosim.results.result import writing_to
+from cosim.runs.stepping import Stepping
+from cosim.scenario import registry
+from cosim.scenario.files import other_format
+from cosim.scenario.loading import entry_of, load_scenario, stored_model
+from cosim.scenario.scenario import CONTROLLER
 from cosim.ssp.export import export_package
-from cosim.ssp.reader import read_package
 
 _ORACLE = "it learns the future from its plant. To export one, save it with `cosim forecast`."
 
@@ -32,7 +32,7 @@ def export(
     model: str | Path,
     out: str | Path,
     *,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     inputs: str | Sequence[str] = (),
     outputs: str | Sequence[str] = (),
     overwrite: bool = False,
@@ -44,7 +44,7 @@ def export(
     variables. If `out` ends in `.ssp`, a scenario becomes an SSP 1.0 package instead.
     """
     out, is_scenario = Path(out), _is_scenario(model)
-    inputs, outputs = ([each] if isinstance(each, str) else each for each in (inputs, outputs))
+    inputs, outputs = as_list(inputs), as_list(outputs)
     if out.suffix == ".ssp" and not is_scenario:
         raise InputError(f"--out: only a scenario can become a package, and {model} is not one.")
     if out.suffix not in (".fmu", ".ssp") or out.is_dir():
@@ -60,16 +60,16 @@ def export(
             if not is_scenario:
                 _export_model(str(model), parameters or {}, out)
                 return out
-            with closing(Plant(load_scenario(model, read_package, overrides=parameters))) as plant:
-                if plant.seat:
+            with closing(assemble(load_scenario(model, {"overrides": parameters}))) as plant:
+                if plant.has_task_model:
                     cause = "it tries its choices on the plant, so it cannot be exported."
                     raise InputError(f"{plant.scenario.slaves[CONTROLLER].place}: {cause}")
                 if out.suffix == ".fmu":
                     export_plant(plant, inputs, outputs, out)
                 else:
-                    for name in plant.oracles:
+                    for name in plant.having(Oracle):
                         plant.problems.add(plant.scenario.slaves[name].place, _ORACLE)
-                    Collector(plant)  # The package carries the KPIs, so their mistakes count.
+                    Stepping(plant)  # The package carries the KPIs, so their mistakes count.
                     export_package(plant, out)
     except OSError as error:
         raise InputError(f"--out: {out} cannot be written: {error.strerror}.") from None
@@ -81,21 +81,21 @@ def _is_scenario(source: str | Path) -> bool:
         return False
     if (file := stored_model(str(source))) and file.is_file():
         return False
-    has_suffix = Path(source).suffix.lower() in (".toml", *PACKAGE_SUFFIXES)
+    has_suffix = Path(source).suffix.lower() == ".toml" or bool(other_format(Path(source)))
     return has_suffix or source in registry.scenario_names() or Path(source).is_dir()
 
 
-def _export_model(model: str, parameters: Mapping[str, Any], out: Path) -> None:
+def _export_model(model: str, parameters: Mapping[str, object], out: Path) -> None:
     settings = {name: Setting(value, f"--set {name}") for name, value in parameters.items()}
     entry = entry_of(Setting(model, ""), settings)
     slave = load_slave(entry, RunContext())
     try:
-        if not isinstance(slave, KernelSlave | PythonSlave):
+        if not isinstance(slave, ModelSlave):
             raise InputError(f"{model} is an FMU already.")
-        if slave.instance.model._foresight():
+        if isinstance(slave.model, Oracle):
             raise InputError(f"{model}: {_ORACLE}")
         if isinstance(slave, KernelSlave):
             slave.compile()
-        export_fmu(slave.instance, Recipe.of(slave.instance, source_file(entry)), out)
+        export_fmu(slave.instance, Recipe.of(slave.instance, entry.source_file()), out)
     finally:
         slave.terminate()

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from cosim.errors import InputError, unknown
-from cosim.model import registry
-from cosim.model.whole import replacing
-from cosim.results.result import writing_to
+from cosim.io.atomic import replacing
+from cosim.io.disk import writing_to
+from cosim.scenario import registry
 
 
 def new(scenario: str, folder: str | Path) -> Path:

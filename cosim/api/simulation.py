@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
-from cosim.errors import InputError, Problems, RunError, unknown
-from cosim.master.engine import Engine, Snapshot
+from cosim.errors import InputError, RunError, at, unknown
 from cosim.master.pacing import read_pacer
-from cosim.master.plant import Plant
-from cosim.model import texts
-from cosim.model.graph import End
-from cosim.model.overrides import load_scenario
+from cosim.master.snapshot import Snapshot
+from cosim.master.start import start_engine
+from cosim.model import string_table
 from cosim.model.settings import scalar
+from cosim.plant.assembly import assemble
+from cosim.plant.graph import PortReference
 from cosim.results.kpis import Kpis
-from cosim.ssp.reader import read_package
+from cosim.scenario.loading import load_scenario
+from cosim.scenario.options import RunOptions, with_run_options
 
 
 class Simulation:
@@ -25,33 +25,13 @@ class Simulation:
     It records nothing. Use it in a `with` block, or call `close`.
     """
 
+    @with_run_options
     def __init__(
-        self,
-        scenario: str | Path,
-        *,
-        weather: str | Path | None = None,
-        controller: str | Path | None = None,
-        days: float | None = None,
-        step: float | str | None = None,
-        seed: int | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        engine: str = "compiled",
+        self, scenario: str | Path, *, engine: str = "compiled", **options: Unpack[RunOptions]
     ) -> None:
-        self._plant = Plant(
-            load_scenario(
-                scenario,
-                read_package,
-                weather=weather,
-                controller=controller,
-                days=days,
-                step=step,
-                seed=seed,
-                overrides=overrides,
-            )
-        )
+        self._plant = assemble(load_scenario(scenario, options))
         self._kpis, self._pacer = Kpis(self._plant), read_pacer(self._plant)
-        self._engine = Engine(self._plant, engine, self._kpis.watch(), connect=True)
-        self._kpis.begin(self._engine)
+        self._engine = start_engine(self._plant, [self._kpis], engine, connect=True)
         if self._pacer:  # Getting up to speed later would make a step late.
             self._engine.expect_whole_run()
         self._linked = {str(link.target) for link in self._plant.links}
@@ -66,19 +46,16 @@ class Simulation:
     @property
     def time(self) -> float:
         """Seconds from the start."""
-        return self._plant.clock.seconds(self._engine.step)
+        return self._engine.time
 
     @property
     def kpis(self) -> dict[str, float]:
         """The scenario's KPIs from the start until now."""
-        return self._kpis.values(self._engine)
+        return self._kpis.values(self._engine.step)
 
     def advance(self, span: float | str | None = None) -> None:
         """Go on by a whole number of steps, such as `7200` or `"2 h"`; by default one step."""
-        try:
-            steps = 1 if span is None else self._plant.clock.whole_steps(span)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        steps = 1 if span is None else self._plant.clock.whole_steps(span)
         if self._pacer is None or self._engine.step + steps > self._plant.clock.steps:
             self._engine.advance(steps)
             return
@@ -92,23 +69,22 @@ class Simulation:
     def __getitem__(self, name: str) -> Any:
         """The value of the output or input `slave.variable`."""
         end = self._variable(name)
-        return texts.from_cell(self._engine.read(end), end.port.kind)
+        return string_table.from_cell(self._engine.read(end), end.port.kind)
 
-    def __setitem__(self, name: str, value: Any) -> None:
+    def __setitem__(self, name: str, value: object) -> None:
         """Set an input that has no connection. It holds until it is set again."""
-        end, problems = self._variable(name), Problems()
-        with problems.at(name):
+        end = self._variable(name)
+        with at(name):
             if end.port.causality != "input" or name in self._linked:
-                raise ValueError("only an input without a connection can be set.")
+                raise InputError("only an input without a connection can be set.")
             temperature = name.removesuffix(".mass_flow") + ".temperature"
             if name.endswith(".mass_flow") and temperature in self._unset:
-                raise ValueError(f"a flow needs a temperature. Set {temperature} first.")
+                raise InputError(f"a flow needs a temperature. Set {temperature} first.")
             number = scalar(value, end.port.kind, end.port.unit, end.port.bounds)
-            self._engine.values[self._engine.schedule.index(end)] = texts.to_cell(number)
+            self._engine.write(end, string_table.to_cell(number))
             self._unset.discard(name)
-        problems.raise_any()
 
-    def _variable(self, name: str) -> End:
+    def _variable(self, name: str) -> PortReference:
         slave, _, key = name.partition(".")
         description = self._plant.descriptions.get(slave)
         if name not in self._plant.variables:
@@ -129,8 +105,8 @@ class Simulation:
         """Raises RunError if a slave fails to terminate."""
         if self._close.alive:
             self._close()
-            if self._plant.closing_faults:
-                raise RunError("\n".join(self._plant.closing_faults))
+            if self._engine.closing_faults:
+                raise RunError("\n".join(self._engine.closing_faults))
 
     def __enter__(self) -> Self:
         return self

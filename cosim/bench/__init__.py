@@ -1,1 +1,1 @@
-"""Test benches: Modbus devices, and plants over HTTP."""
+"""Hardware in the loop: Modbus devices, and their stand-ins for a rehearsal."""

@@ -5,17 +5,17 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from cosim import units
 from cosim.bench.modbus import Modbus
 from cosim.bench.points import COIL, DISCRETE, HOLDING, INPUT, Point, next_count
 from cosim.errors import InputError, RunError, needing_extra, unknown
 from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.master.schedule import Watch
-from cosim.model import units
-from cosim.model.graph import End
+from cosim.master.start import start_engine
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
 
 _WRITES = {5: COIL, 15: COIL, 6: HOLDING, 16: HOLDING, 22: HOLDING, 23: HOLDING}
 _READS = {1: COIL, 2: DISCRETE, 3: HOLDING, 4: INPUT}
@@ -51,7 +51,7 @@ class Emulator:
 
     def _ends(
         self, plant: Plant, points: list[Point], causality: str
-    ) -> list[tuple[Point, End, units.Conversion]]:
+    ) -> list[tuple[Point, PortReference, units.Conversion]]:
         known = {
             name: end for name, end in plant.variables.items() if end.port.causality == causality
         }
@@ -59,7 +59,7 @@ class Emulator:
         for point in points:
             with plant.problems.at(f'the point "{point.name}"'):
                 if (end := known.get(self._prefix + point.name)) is None:
-                    raise ValueError(
+                    raise InputError(
                         f"the slaves have {unknown(causality, self._prefix + point.name, known)}"
                     )
                 pair = (point.unit, end.port.unit)[:: 1 if causality == "input" else -1]
@@ -73,8 +73,8 @@ class Emulator:
         if not plant.problems.lines:
             self._inputs = self._ends(plant, self._bench._writes, "input")
             self._outputs = self._ends(plant, self._bench._reads, "output")
-        self._engine, self._count = Engine(plant, "compiled", Watch()), 0
-        self._engine.extend(2**40)  # A bench may run for longer than its scenario says.
+        # A bench may run for longer than its scenario says.
+        self._engine, self._count = start_engine(plant, last_step=2**40), 0
         self._publish()
 
     def _publish(self) -> None:
@@ -82,7 +82,7 @@ class Emulator:
         for point, end, convert in self._outputs:
             try:
                 self._put(point, convert(self._engine.read(end)))
-            except ValueError as error:
+            except InputError as error:
                 raise RunError(f'The point "{point.name}": {error}') from None
         for counter in filter(None, (self._bench._echo, self._bench._pulse)):
             self._put(counter, self._count)
@@ -90,7 +90,7 @@ class Emulator:
     def step(self) -> None:
         assert self._engine
         for point, end, convert in self._inputs:
-            self._engine.values[self._engine.schedule.index(end)] = convert(self._get(point))
+            self._engine.write(end, convert(self._get(point)))
         self._engine.advance(1)
         self._count = next_count(self._count)
         self._publish()
@@ -140,14 +140,18 @@ def serve_device(
         def device_ids(self) -> list[int]:
             return [0]
 
-        async def async_getValues(self, _: int, function: int, address: int, count: int = 1) -> Any:
+        async def async_getValues(
+            self, _: int, function: int, address: int, count: int = 1
+        ) -> object:
             table = _READS.get(function) or _WRITES[function]
             words = [emulator.words[table].get(each) for each in range(address, address + count)]
             if None in words:
                 return ExcCodes.ILLEGAL_ADDRESS
             return list(map(bool, words)) if table in (COIL, DISCRETE) else words
 
-        async def async_setValues(self, _: int, function: int, address: int, values: Any) -> Any:
+        async def async_setValues(
+            self, _: int, function: int, address: int, values: Sequence[int]
+        ) -> object:
             table = _WRITES[function]
             if not emulator.words[table].keys() >= set(range(address, address + len(values))):
                 return ExcCodes.ILLEGAL_ADDRESS

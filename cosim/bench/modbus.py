@@ -10,7 +10,9 @@ from functools import cached_property
 from cosim.bench import signals
 from cosim.bench.line import Line, LineError
 from cosim.bench.points import Point, blocks, check_apart, counter, next_count, read_points
-from cosim.model.component import PythonComponent, RunContext
+from cosim.errors import InputError
+from cosim.model.component import RunContext
+from cosim.model.roles import Device, DynamicPort, DynamicPorts
 from cosim.model.variables import Input, Output, Parameter, Tables
 
 _OWN_PORTS = (
@@ -24,7 +26,7 @@ _OWN_PORTS = (
 )
 
 
-class Modbus(PythonComponent):
+class Modbus(Device, DynamicPorts):
     """A real device on Modbus TCP, in the place of any component, controller or part of a plant.
 
     Each of `writes` is an input, and each of `reads` an output. A step writes the inputs within
@@ -58,9 +60,6 @@ class Modbus(PythonComponent):
         kind=bool, alert="was given a value beyond its limits, and wrote the limit"
     )
 
-    can_restore = False
-    _is_device = True
-
     @cached_property
     def _writes(self) -> list[Point]:
         return read_points(self.writes, "writes", True)
@@ -77,14 +76,15 @@ class Modbus(PythonComponent):
     def read_count(self) -> int:
         return len(self._reads)
 
-    def _element_ports(self) -> Mapping[str, Sequence[tuple[str, str | None]]]:
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
         groups = {"written": self._writes, "read": self._reads}
         return {
-            key: [(point.name, point.unit) for point in points] for key, points in groups.items()
+            key: [
+                DynamicPort(point.name, point.unit, bool if point.is_bit else float)
+                for point in points
+            ]
+            for key, points in groups.items()
         }
-
-    def _element_kinds(self) -> Mapping[str, type]:
-        return {point.name: bool for point in self._writes + self._reads if point.is_bit}
 
     def initialise(self, run: RunContext) -> None:
         self._heartbeat = counter(self.heartbeat, "heartbeat", True)
@@ -94,12 +94,12 @@ class Modbus(PythonComponent):
         )
         names = [point.name for point in self._writes + self._reads]
         if not names:
-            raise ValueError("give its `writes` or its `reads`.")
+            raise InputError("give its `writes` or its `reads`.")
         for name in names:
             if names.count(name) > 1 or name in _OWN_PORTS:
-                raise ValueError(f'the name "{name}" is taken. Choose another.')
+                raise InputError(f'the name "{name}" is taken. Choose another.')
         if self._echo and not self._heartbeat:
-            raise ValueError("an `echo` needs a `heartbeat`.")
+            raise InputError("an `echo` needs a `heartbeat`.")
         own = [point for point in (self._heartbeat, self._echo, self._pulse) if point]
         check_apart(self._writes + own)
         check_apart(self._reads + own)
@@ -113,7 +113,7 @@ class Modbus(PythonComponent):
         self._count, self._last_pulse = 0, -1.0
         self._guards: ExitStack | None = None
 
-    def _connect(self) -> None:
+    def connect(self) -> None:
         """It starts safe, and reads the state that the run begins in."""
         self._guards = ExitStack()
         self._guards.enter_context(signals.as_interrupts())
@@ -123,7 +123,7 @@ class Modbus(PythonComponent):
 
     def step(self, t: float, dt: float) -> None:
         if self._guards is None:
-            self._connect()
+            self.connect()
         values = {
             point.name: float(value)
             for point, value in zip(self._writes, self.written, strict=True)
@@ -138,7 +138,7 @@ class Modbus(PythonComponent):
         self.interruptions += self.was_interrupted
 
     def _persist(self, attempt: Callable[[], None]) -> int:
-        """The number of tries that it took. Raises ValueError."""
+        """The number of tries that it took. Raises InputError."""
         self._line.deadline, causes = time.monotonic() + self.timeout, list[str]()
         while not causes or time.monotonic() < self._line.deadline - 0.01:
             try:
@@ -147,8 +147,8 @@ class Modbus(PythonComponent):
             except LineError as error:
                 causes.append(str(error))
             time.sleep(max(min(self.timeout / 40, self._line.deadline - time.monotonic()), 0))
-        self._has_failed = True
-        raise ValueError(
+        self.has_failed = True
+        raise InputError(
             f"no valid exchange with {self.host}:{self.port} in {self.timeout:g} s: "
             + ", and then ".join(list(dict.fromkeys(causes))[:4])
         )
@@ -170,7 +170,7 @@ class Modbus(PythonComponent):
             for point, value in zip(block, line.read(block), strict=True):
                 try:
                     found[point.name] = point.accepted(value)
-                except ValueError as error:
+                except InputError as error:
                     raise LineError(str(error)) from None
         self.read[:], self._last_pulse = [found[point.name] for point in self._reads], pulse
 
@@ -201,9 +201,9 @@ class Modbus(PythonComponent):
             try:
                 if self._line.has_connected:
                     self._persist(self._make_safe)
-            except ValueError as error:
+            except InputError as error:
                 message = f"THE SAFE VALUES ARE NOT CONFIRMED, after {error}."
                 print(message, file=sys.stderr, flush=True)  # Whatever else goes wrong after this.
-                raise ValueError(message) from None
+                raise InputError(message) from None
             finally:
                 self._line.close()

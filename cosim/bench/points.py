@@ -7,10 +7,10 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
-from cosim.errors import unknown
-from cosim.model import units
+from cosim import units
+from cosim.errors import InputError, at, unknown
+from cosim.io.plain_data import JsonObject
 
 COIL, DISCRETE, HOLDING, INPUT = TABLES = ("coil", "discrete_input", "register", "input_register")
 _FORMATS = {
@@ -51,12 +51,12 @@ class Point:
         return self.address + struct.calcsize(f">{self.form}") // 2
 
     def encode(self, value: float) -> list[int]:
-        """Raises ValueError if it does not fit."""
+        """Raises InputError if it does not fit."""
         raw = (value - self.offset) / self.scale
         try:
             packed = struct.pack(f">{self.form}", raw if self.form in "fd" else round(raw))
         except (struct.error, OverflowError):
-            raise ValueError(f"{value:g} does not fit its type and scale.") from None
+            raise InputError(f"{value:g} does not fit its type and scale.") from None
         words = list(struct.unpack(f">{len(packed) // 2}H", packed))
         return words[::-1] if self.is_swapped else words
 
@@ -66,11 +66,11 @@ class Point:
         return float(self.offset + self.scale * raw)
 
     def accepted(self, value: float) -> float:
-        """Raises ValueError unless it is within the limits, but for a real's own rounding."""
+        """Raises InputError unless it is within the limits, but for a real's own rounding."""
         low, high = self.limits
         slack = 1e-7 * max(abs(value), 1e-30)
         if not (math.isfinite(value) and low - slack <= value <= high + slack):
-            raise ValueError(f"{self.name} is {value:g}, outside its limits of {low:g} to {high:g}")
+            raise InputError(f"{self.name} is {value:g}, outside its limits of {low:g} to {high:g}")
         return min(max(value, low), high)
 
     def within_limits(self, value: float) -> list[int]:
@@ -83,20 +83,18 @@ class Point:
         return words
 
 
-def read_points(table: Mapping[str, Any], title: str, is_written: bool) -> list[Point]:
-    """`table` has keys such as `outlet.temperature.unit`. Raises ValueError."""
-    entries: dict[str, dict[str, Any]] = {}
+def read_points(table: Mapping[str, object], title: str, is_written: bool) -> list[Point]:
+    """`table` has keys such as `outlet.temperature.unit`. Raises InputError."""
+    entries: dict[str, JsonObject] = {}
     for key, value in table.items():
         name, _, last = key.rpartition(".")
         if not name:
-            raise ValueError(f"{title}.{key}: expected a table such as {{ register = 0, ... }}.")
+            raise InputError(f"{title}.{key}: expected a table such as {{ register = 0, ... }}.")
         entries.setdefault(name, {})[last] = value
     points = []
     for name, entry in entries.items():
-        try:
+        with at(f'{title}."{name}"'):
             points.append(_point(name, entry, is_written))
-        except ValueError as error:
-            raise ValueError(f'{title}."{name}": {error}') from None
     return points
 
 
@@ -105,13 +103,13 @@ def next_count(count: int) -> int:
     return count % 65535 + 1
 
 
-def counter(entry: Mapping[str, Any], title: str, is_written: bool) -> Point | None:
+def counter(entry: Mapping[str, object], title: str, is_written: bool) -> Point | None:
     """A single register that counts."""
     if not entry:
         return None
     allowed = (HOLDING,) if is_written else (HOLDING, INPUT)
     if len(entry) != 1 or not entry.keys() <= set(allowed):
-        raise ValueError(
+        raise InputError(
             f"{title}: expected only its {' or '.join(allowed)}, as in {{ register = 0 }}."
         )
     given = {
@@ -120,56 +118,56 @@ def counter(entry: Mapping[str, Any], title: str, is_written: bool) -> Point | N
     return read_points(given | {f"{title}.type": "uint16", f"{title}.unit": "1"}, title, False)[0]
 
 
-def _point(name: str, entry: dict[str, Any], is_written: bool) -> Point:
+def _point(name: str, entry: JsonObject, is_written: bool) -> Point:
     for key in entry:
         if key not in _KEYS or (key == "safe" and not is_written):
-            raise ValueError(unknown("key", key, _KEYS[: None if is_written else -1]))
+            raise InputError(unknown("key", key, _KEYS[: None if is_written else -1]))
     tables = [key for key in TABLES if key in entry]
     if len(tables) != 1 or (is_written and tables[0] not in (COIL, HOLDING)):
-        raise ValueError(
+        raise InputError(
             f"give exactly one of {', '.join((COIL, HOLDING) if is_written else TABLES)}."
         )
     table, address = tables[0], entry[tables[0]]
     if type(address) is not int or not 0 <= address < 65536:
-        raise ValueError(f"an address counts from 0 to 65535, and {address!r} is none.")
+        raise InputError(f"an address counts from 0 to 65535, and {address!r} is none.")
     if is_written and "safe" not in entry:
-        raise ValueError("give the `safe` value that it gets when the run ends.")
+        raise InputError("give the `safe` value that it gets when the run ends.")
     if table in (COIL, DISCRETE):
         if entry.keys() - {table, "safe"} or entry.get("safe", False) not in (True, False):
-            raise ValueError(
+            raise InputError(
                 "a bit has only its address and, if written, a `safe` of true or false."
             )
         return Point(name, table, address, limits=(0, 1), safe=float(entry.get("safe", 0)))
     point = _register(name, table, entry)
     if point.end > 65536:
-        raise ValueError("it reaches beyond the last register.")
+        raise InputError("it reaches beyond the last register.")
     if is_written:
         for value in (*point.limits, point.safe):
             point.encode(value)
         if not point.limits[0] <= point.safe <= point.limits[1]:
-            raise ValueError("`safe` must lie within `limits`.")
+            raise InputError("`safe` must lie within `limits`.")
         coded = point.decode(point.within_limits(point.safe))
         if not math.isclose(coded, point.safe, rel_tol=1e-6, abs_tol=1e-6 * abs(point.scale)):
-            raise ValueError(f"with this type and scale, `safe` would be written as {coded:g}.")
+            raise InputError(f"with this type and scale, `safe` would be written as {coded:g}.")
     return point
 
 
-def _register(name: str, table: str, entry: dict[str, Any]) -> Point:
+def _register(name: str, table: str, entry: JsonObject) -> Point:
     if missing := [key for key in ("type", "unit", "limits") if key not in entry]:
-        raise ValueError(f"give its {' and '.join(f'`{key}`' for key in missing)}.")
+        raise InputError(f"give its {' and '.join(f'`{key}`' for key in missing)}.")
     for key, choices in (("type", tuple(_FORMATS)), ("word_order", ("big", "little"))):
         if entry.get(key, "big") not in choices:
-            raise ValueError(unknown(key, str(entry[key]), choices))
+            raise InputError(unknown(key, str(entry[key]), choices))
     unit, limits = units.spelling(str(entry["unit"])), entry["limits"]
     units.in_base_units(unit)
     if not isinstance(limits, list) or len(limits) != 2:
-        raise ValueError(f"`limits` must be [lowest, highest], not {limits!r}.")
+        raise InputError(f"`limits` must be [lowest, highest], not {limits!r}.")
     low, high = (units.number(end, unit) for end in limits)
     scale, offset = (
         units.number(entry.get(key, usual), "1") for key, usual in (("scale", 1), ("offset", 0))
     )
     if not low < high or not scale:
-        raise ValueError("`limits` must rise, and `scale` cannot be 0.")
+        raise InputError("`limits` must rise, and `scale` cannot be 0.")
     is_swapped, safe = (
         entry.get("word_order") == "little",
         units.number(entry.get("safe", low), unit),
@@ -189,11 +187,11 @@ def _register(name: str, table: str, entry: dict[str, Any]) -> Point:
 
 
 def check_apart(points: Sequence[Point]) -> None:
-    """Raise ValueError if two share an address."""
+    """Raise InputError if two share an address."""
     ordered = sorted(points, key=lambda point: (point.table, point.address))
     for first, second in pairwise(ordered):
         if first.table == second.table and second.address < first.end:
-            raise ValueError(
+            raise InputError(
                 f'"{first.name}" and "{second.name}" share {first.table} {second.address}.'
             )
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from types import FrameType
 
 _ENDINGS = [
     getattr(signal, name)
@@ -19,7 +19,9 @@ _guard = ExitStack()
 
 
 @contextmanager
-def _handled(handler: Any, only_fatal: bool) -> Iterator[None]:
+def _handled(
+    handler: Callable[[int, FrameType | None], object] | signal.Handlers, only_fatal: bool
+) -> Iterator[None]:
     earlier = {}
     if threading.current_thread() is threading.main_thread():
         for number in _ENDINGS:
@@ -47,6 +49,6 @@ def as_interrupts() -> Iterator[None]:
             _guard.close()
 
 
-def ignored() -> Any:
+def ignored() -> AbstractContextManager[None]:
     """A second Ctrl-C must not cut this block short."""
     return _handled(signal.SIG_IGN, only_fatal=False)

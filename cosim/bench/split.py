@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-from cosim.errors import unknown
-from cosim.master.plant import Plant
-from cosim.model import texts
-from cosim.model.graph import End
+from cosim.errors import InputError, unknown
+from cosim.io.plain_data import JsonObject
+from cosim.model import string_table
 from cosim.model.ports import matching
-from cosim.model.scenario import CONTROLLER
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
+from cosim.scenario.scenario import CONTROLLER
 
 DEVICE = "device"
 _WIDE = 1e18
@@ -33,23 +33,23 @@ class Split:
             self.inside += [name for name in names if name not in self.inside]
         if DEVICE in scenario.slaves or plant.devices:
             plant.problems.add(scenario.place, f'it has a device, or a slave "{DEVICE}", already.')
-        if plant.seat:
+        if plant.has_task_model:
             plant.problems.add(
                 scenario.place,
                 "its controller tries its choices, which no device can. Extend it, and choose "
                 "another as simulation.controller.",
             )
-        self._reads: dict[str, End] = {}
-        self._writes: dict[str, End] = {}
+        self._reads: dict[str, PortReference] = {}
+        self._writes: dict[str, PortReference] = {}
 
-    def _named(self, end: End) -> str:
+    def _named(self, end: PortReference) -> str:
         """Its name in the new scenario. What lies in the device is then read from there."""
         if end.slave not in self.inside:
             return str(end)
         if end.port.causality == "input":  # The device has only outputs to show.
             sources = [link.source for link in self._plant.links if link.target == end]
             if not sources:
-                raise ValueError(f"{end} is a constant in the device, and cannot be read.")
+                raise InputError(f"{end} is a constant in the device, and cannot be read.")
             return self._named(sources[0])
         self._reads[str(end)] = end
         return f"{DEVICE}.{end}"
@@ -67,7 +67,7 @@ class Split:
         )
 
     def text(self, base: str, host: str, port: int) -> str:
-        """Raises ValueError."""
+        """Raises InputError."""
         rewired = dict(self._tables())
         lines = [
             "# Written by cosim device. For real hardware, change the address, the points and",
@@ -77,7 +77,7 @@ class Split:
             f"remove = {_toml(self.inside)}",
             f'\n[slaves.{DEVICE}]\ntype = "modbus"',
         ]
-        tables: dict[str, dict[str, Any]] = {
+        tables: dict[str, JsonObject] = {
             f"slaves.{DEVICE}.parameters": {
                 "host": host,
                 "port": port,
@@ -97,7 +97,7 @@ class Split:
                 ]
         return "\n".join(lines) + "\n"
 
-    def _tables(self) -> Iterator[tuple[str, dict[str, Any]]]:
+    def _tables(self) -> Iterator[tuple[str, JsonObject]]:
         plant, scenario, connections = self._plant, self._plant.scenario, {}
         for link in plant.links:
             if link.target.slave not in self.inside and link.source.slave in self.inside:
@@ -115,10 +115,10 @@ class Split:
                         del connections[target]
         yield "observations", observed
         kpis = {}
-        for name, setting in scenario.kpis.items():
-            given = setting.value.model_dump(exclude_none=True)
+        for name, kpi in scenario.kpis.items():
+            given = kpi.value.model_dump(exclude_none=True)
             kpis[name] = {
-                key: value if key in ("unit", "label") else self._renamed(value)
+                key: value if key in ("unit", "label", "format") else self._renamed(value)
                 for key, value in given.items()
             }
         yield "kpis", kpis
@@ -138,13 +138,13 @@ class Split:
                 )
 
 
-def _points(ends: dict[str, End], words: str, bits: str) -> dict[str, dict[str, Any]]:
-    points: dict[str, dict[str, Any]] = {}
+def _points(ends: dict[str, PortReference], words: str, bits: str) -> dict[str, JsonObject]:
+    points: dict[str, JsonObject] = {}
     addresses = {words: 1, bits: 0}
     for name, end in sorted(ends.items()):
         port = end.port
-        if port.kind in texts.TEXT_KINDS:
-            raise ValueError(f"{end} is not a number, so Modbus cannot carry it.")
+        if port.kind in string_table.TEXT_KINDS:
+            raise InputError(f"{end} is not a number, so Modbus cannot carry it.")
         low, high = max(port.bounds[0], -_WIDE), min(port.bounds[1], _WIDE)
         if port.unit == "degC":
             low, high = max(low, -100), min(high, 1000)
@@ -171,7 +171,7 @@ def _key(key: str) -> str:
     return key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
         return (
             "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"

@@ -6,57 +6,65 @@ import atexit
 import gc
 import signal
 import sys
-from importlib import metadata
-from typing import Annotated
+import traceback
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from cosim.cli import (
-    check,
-    check_model,
-    compare,
-    describe,
-    device,
-    export,
-    forecast,
-    identify,
-    listing,
-    new,
-    run,
-    serve,
-    size,
-    study,
-    sweep,
-    train,
-)
+from cosim.cli.catalogue import Describe, Listing, New
+from cosim.cli.check import Check, CheckModel
+from cosim.cli.compare import Compare
+from cosim.cli.export import Export
+from cosim.cli.flags import Flags
+from cosim.cli.run import Run
+from cosim.cli.serve import Serve, ServeDevice
+from cosim.cli.sweep import Sweep
 from cosim.errors import InputError, RunError
-from cosim.results.result import disk_fault
+from cosim.io import installation
+from cosim.io.disk import disk_fault
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for name, module in {
-    "run": run,
-    "check": check,
-    "check-model": check_model,
-    "list": listing,
-    "describe": describe,
-    "new": new,
-    "export": export,
-    "compare": compare,
-    "train": train,
-    "forecast": forecast,
-    "sweep": sweep,
-    "size": size,
-    "study": study,
-    "device": device,
-    "serve": serve,
-    "identify": identify,
-}.items():
-    app.command(name)(module.command)
+_OWN: dict[str, type[Flags]] = {
+    "run": Run,
+    "check": Check,
+    "check-model": CheckModel,
+    "list": Listing,
+    "describe": Describe,
+    "new": New,
+    "export": Export,
+    "compare": Compare,
+    "sweep": Sweep,
+    "device": ServeDevice,
+    "serve": Serve,
+}
+
+
+class _Commands(TyperGroup):
+    """A command that a package adds is imported only when it is asked for."""
+
+    def list_commands(self, context: object) -> list[str]:
+        return list(dict.fromkeys([*_OWN, *installation.entry_points("commands")]))
+
+    def get_command(self, context: object, name: str) -> Any:
+        if name not in self.list_commands(context):
+            self.commands = dict.fromkeys(self.list_commands(context))  # type: ignore[assignment]
+            return None  # Typer then suggests one of these.
+        one = typer.Typer(add_completion=False)
+        if name in _OWN:
+            one.command(name)(_OWN[name].typer_function(name))
+        else:
+            one.command(name)(installation.load("commands", name).typer_function(name, ["out"]))
+        return typer.main.get_command(one)
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(metadata.version("thermal-cosim"))
+        print(installation.version())
         raise typer.Exit
 
 
@@ -88,4 +96,11 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         print(f"{error.filename or 'The command stopped'}: {disk_fault(error)}.", file=sys.stderr)
+        sys.exit(1)
+    except Exception:
+        traceback.print_exc()
+        print(
+            "This is a defect of the program, and no mistake in your input. Please report it.",
+            file=sys.stderr,
+        )
         sys.exit(1)

@@ -1,3 +1,5 @@
+"""The command that runs a scenario."""
+
 from __future__ import annotations
 
 import itertools
@@ -6,74 +8,43 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Controller, Overwrite, Scenario, Settings, Speed, Weather, assignments
-from cosim.results.result import CSV, PARQUET, REPORT, Result, can_resume, closed_parts
+from cosim.cli.flags import Option, RunFlags
+from cosim.results.folder import CSV, PARQUET, REPORT, can_resume, closed_parts
+from cosim.results.result import Result
 
 
-def command(
-    scenario: Scenario,
-    weather: Weather = None,
-    controller: Controller = None,
-    days: Annotated[float | None, Option(metavar="N", help="How long to run.")] = None,
-    step: Annotated[str | None, Option(metavar="TIME", help='Seconds, or such as "2 min".')] = None,
-    settings: Settings = None,
-    engine: Annotated[
-        str, Option(metavar="compiled|fmi", help="How slaves are stepped.")
-    ] = "compiled",
-    record: Annotated[
-        list[str] | None, Option(metavar="GLOB", help="Variables to record; '*' is every output.")
-    ] = None,
-    record_every: Annotated[str | None, Option(metavar="TIME", help="Time between rows.")] = None,
-    csv: Annotated[bool, Option("--csv", help="Also write results.csv.")] = False,
-    speed: Speed = None,
-    overrun: Annotated[
-        str | None, Option(metavar="catch_up|slip|stop", help="When a paced step takes too long.")
-    ] = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="Seed of the slaves' random numbers.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Where to write; by default a new folder in results/."),
-    ] = None,
-    overwrite: Overwrite = False,
-) -> None:
+class Run(RunFlags):
     """Run a scenario, and write its results and report."""
-    out = out or _free_folder(Path(scenario).stem or "run")
-    try:
-        with terminal.progress() as progress:
-            result = cosim.run(
-                scenario,
-                weather=weather,
-                controller=controller,
-                days=days,
-                step=step,
-                seed=seed,
-                overrides=assignments(settings),
-                engine=engine,
-                record=record or None,
-                record_every=record_every,
-                out=out,
-                csv=csv,
-                speed=speed,
-                overrun=overrun,
-                overwrite=overwrite,
-                progress=progress,
-            )
-    except (cosim.RunError, KeyboardInterrupt) as error:
-        terminal.print_stop(error)
-        has_rows = closed_parts(out) or any((out / name).exists() for name in (PARQUET, CSV))
-        if has_rows and (isinstance(error, cosim.RunError) or not overwrite):
-            print(f"The results so far are in {out}.", file=sys.stderr)
-        if can_resume(out) and isinstance(error, KeyboardInterrupt):
-            flags = f"--out {out}" + " and without --overwrite" * overwrite
-            print(f"To go on, give the same command with {flags}.", file=sys.stderr)
-        raise typer.Exit(1) from None
-    _show(result, out)
+
+    engine: str = "compiled"
+    record: Annotated[list[str], Option("GLOB", "Variables to record; '*' is every output.")]
+    record_every: Annotated[str | None, Option("TIME", "Time between rows.")] = None
+    csv: Annotated[bool, Option("", "Also write results.csv.")] = False
+    speed: float | None = None
+    overrun: Annotated[str | None, Option("catch_up|slip|stop", "If a paced step is late.")] = None
+    out: Annotated[Path | None, Option("DIR", "By default, a new folder in results/.")] = None
+    overwrite: bool = False
+
+    def main(self, name: str) -> None:
+        out = self.out = self.out or _free_folder(Path(self.scenario).stem or "run")
+        try:
+            with terminal.progress() as progress:
+                result = cosim.run(
+                    **vars(self) | {"record": self.record or None}, progress=progress
+                )
+        except (cosim.RunError, KeyboardInterrupt) as error:
+            print(str(error) or "Interrupted.", file=sys.stderr)
+            has_rows = closed_parts(out) or any((out / name).exists() for name in (PARQUET, CSV))
+            if has_rows and (isinstance(error, cosim.RunError) or not self.overwrite):
+                print(f"The results so far are in {out}.", file=sys.stderr)
+            if can_resume(out) and isinstance(error, KeyboardInterrupt):
+                flags = f"--out {out}" + " and without --overwrite" * self.overwrite
+                print(f"To go on, give the same command with {flags}.", file=sys.stderr)
+            raise typer.Exit(1) from None
+        _show(result, out)
 
 
 def _free_folder(name: str) -> Path:

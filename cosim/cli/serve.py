@@ -1,40 +1,40 @@
+"""The commands that serve until they are interrupted."""
+
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 import cosim
-from cosim.cli.options import Host, Scenario, Settings, Weather, assignments
+from cosim.cli.flags import Flags, Option, RunFlags
+from cosim.cli.values import listed
 
 
-def command(
-    scenario: Scenario,
-    port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8000,
-    host: Host = "127.0.0.1",
-    inputs: Annotated[
-        list[str] | None,
-        Option(
-            "--input", metavar="SLAVE.NAME", help="An input to offer, besides the controller's."
-        ),
-    ] = None,
-    weather: Weather = None,
-    controller: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="The one that a client overwrites.")
-    ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Of the slaves' random numbers.")] = None,
-    settings: Settings = None,
-) -> None:
+class Serve(RunFlags):
     """Serve a plant over HTTP, with BOPTEST's routes."""
-    with suppress(KeyboardInterrupt):
-        cosim.serve(
-            scenario,
-            host=host,
-            port=port,
-            inputs=inputs or (),
-            weather=weather,
-            controller=controller,
-            seed=seed,
-            overrides=assignments(settings),
-        )
+
+    port: Annotated[int, Option("N", "0 takes a free one.")] = 8000
+    host: str = "127.0.0.1"
+    inputs: Annotated[list[str], Option("SLAVE.NAME", "One besides the controller's.", "--input")]
+
+    def main(self, name: str) -> None:
+        with suppress(KeyboardInterrupt):
+            cosim.serve(**vars(self))
+
+
+class ServeDevice(Flags):
+    """Serve a slave or a part of a plant as a Modbus device, to rehearse a bench."""
+
+    scenario: str
+    slaves: Annotated[list[str], Option("NAME,...", "To serve: slaves, patterns or groups.")]
+    out: Annotated[Path | None, Option("FILE.toml", "Where to write the bench's scenario.")] = None
+    host: str = "127.0.0.1"
+    port: Annotated[int | None, Option("N", "By default the bench's, or 5020.")] = None
+    overwrite: bool = False
+
+    def main(self, name: str) -> None:
+        self.slaves = [str(each) for text in self.slaves for each in listed(text, "--slaves")]
+        with suppress(KeyboardInterrupt):
+            cosim.device(**vars(self), say=partial(print, flush=True))

@@ -1,42 +1,37 @@
+"""Run one of the studies that packages add."""
+
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from cosim.cli.command import BatchCommand
+from cosim.cli.flags import Argument, Option
+from cosim.errors import InputError, unknown
+from cosim.io import installation
 
-import cosim
-from cosim.cli import terminal
-from cosim.cli.options import Options, Overwrite, Scheduler, Settings, Weather, Workers, assignments
+if TYPE_CHECKING:
+    from cosim.results.findings import Findings
 
 
-def command(
-    name: Annotated[str, Argument(help="district or prognosis.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")],
+class Study(BatchCommand):
+    """Run a study, on its shipped plant or on your extension of that.
+
+    The summary's `tables` holds each of the report's tables as a list of rows.
+    """
+
+    name: Annotated[str, Argument(f"One of: {', '.join(installation.entry_points('studies'))}.")]
     scenario: Annotated[
-        str | None, Option(metavar="FILE", help="Your extension of the study's plant.")
-    ] = None,
-    weather: Weather = None,
-    settings: Settings = None,
-    options: Options = None,
-    seed: Annotated[int, Option(metavar="N", help="Of all random numbers.")] = 0,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """Run a study: the district's tank volumes, or the prognosis of Santiago's collectors."""
-    with terminal.resumable(out, overwrite), terminal.progress() as progress:
-        summary = cosim.study(
-            name,
-            scenario=scenario,
-            weather=weather,
-            overrides=assignments(settings),
-            options=assignments(options, "--option"),
-            seed=seed,
-            scheduler=scheduler,
-            workers=workers,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        ).summary
-    terminal.print_findings(summary, out)
+        str | Path | None, Option("FILE", "Your extension of the study's plant.")
+    ] = None
+    weather: str | Path | None = None
+    overrides: dict[str, object]
+    options: dict[str, object]
+    seed: int = 0
+
+    def run(self) -> Findings:
+        if self.name not in (studies := installation.entry_points("studies")):
+            raise InputError(unknown("study", self.name, studies))
+        self.batch()  # Its options are checked even if the study has no cases.
+        found: Findings = installation.load("studies", self.name)(self)
+        return found

@@ -1,76 +1,58 @@
+"""The command that runs a grid of cases."""
+
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Annotated
 
 import cosim
 from cosim.cli import terminal
-from cosim.cli.options import Scenario, Scheduler, Settings, Workers, assignments, listed
+from cosim.cli.flags import Flags, Option
+from cosim.cli.values import listed
 from cosim.errors import InputError
 
 
-def command(
-    scenario: Scenario,
-    out: Annotated[
-        Path, Option(metavar="DIR", help="Where to write. Its finished cases are not run again.")
-    ],
-    vary: Annotated[
-        list[str] | None, Option(metavar="SLAVE.NAME=A,B,C", help="A parameter's values.")
-    ] = None,
-    weather: Annotated[list[str] | None, Option(metavar="FILE,...", help="One or more.")] = None,
-    controller: Annotated[
-        list[str] | None, Option(metavar="NAME|FILE,...", help="One or more.")
-    ] = None,
-    seed: Annotated[list[str] | None, Option(metavar="N,...", help="One or more.")] = None,
-    days: Annotated[float | None, Option(metavar="N", help="How long each case is.")] = None,
-    step: Annotated[str | None, Option(metavar="TIME", help="The master's step.")] = None,
-    settings: Settings = None,
-    engine: Annotated[str, Option(metavar="compiled|fmi", help="As for `run`.")] = "compiled",
-    file: Annotated[
-        list[Path] | None,
-        Option("--file", metavar="FILE", help="One that a model reads, and no scenario names."),
-    ] = None,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Run every case anew.")] = False,
-) -> None:
+class Sweep(Flags):
     """Run a scenario for every combination of values, and write one table and one report."""
-    axes: dict[str, list[Any]] = {}
-    for text in vary or ():
-        name, equals, values = (part.strip() for part in text.partition("="))
-        if not equals or not name:
-            raise InputError(f"--vary {text}: expected NAME=A,B,C.")
-        axes.setdefault(name, []).extend(_values(name, values, f"--vary {name}"))
-    fixed: dict[str, Any] = {}
-    for name, texts in {"weather": weather, "controller": controller, "seed": seed}.items():
-        given = [value for text in texts or () for value in _values(name, text, f"--{name}")]
-        if len(given) > 1:
-            axes.setdefault(name, []).extend(given)
-        elif given:
-            fixed[name] = given[0]
-    with terminal.resumable(out, overwrite), terminal.progress() as progress:
-        summary = cosim.sweep(
-            scenario,
-            axes,
-            **fixed,
-            days=days,
-            step=step,
-            overrides=assignments(settings),
-            engine=engine,
-            files=file or (),
-            scheduler=scheduler,
-            workers=workers,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        ).summary
-    terminal.print_cases(summary, out)
+
+    scenario: str
+    out: Annotated[Path, Option("DIR", "Where to write. Its finished cases are not run again.")]
+    vary: Annotated[list[str], Option("SLAVE.NAME=A,B,C", "A parameter's values.")]
+    weather: Annotated[list[str], Option("FILE,...", "One or more.")]
+    controller: Annotated[list[str], Option("NAME|FILE,...", "One or more.")]
+    seed: Annotated[list[str], Option("N,...", "One or more.")]
+    days: float | None = None
+    step: str | None = None
+    overrides: dict[str, object]
+    engine: str = "compiled"
+    files: Annotated[list[str], Option("FILE", "One that a model reads unasked.", "--file")]
+    scheduler: str | None = None
+    workers: int | None = None
+    overwrite: Annotated[bool, Option("", "Run every case anew.")] = False
+
+    def main(self, name: str) -> None:
+        axes, given = dict[str, list[object]](), dict(vars(self))
+        for text in self.vary:
+            axis, equals, values = (part.strip() for part in text.partition("="))
+            if not equals or not axis:
+                raise InputError(f"--vary {text}: expected NAME=A,B,C.")
+            axes.setdefault(axis, []).extend(_values(axis, values, f"--vary {axis}"))
+        for axis in ("weather", "controller", "seed"):
+            own = [value for text in given.pop(axis) for value in _values(axis, text, f"--{axis}")]
+            if len(own) > 1:
+                axes.setdefault(axis, []).extend(own)
+            elif own:
+                given[axis] = own[0]
+        advice = partial(terminal.resume_advice, self.out, self.overwrite)
+        with terminal.stoppable(advice), terminal.progress() as progress:
+            summary = cosim.sweep(**given | {"vary": axes}, progress=progress).summary
+        terminal.print_cases(summary)
+        terminal.finish(summary, self.out)
 
 
-def _values(name: str, text: str, flag: str) -> list[Any]:
+def _values(name: str, text: str, flag: str) -> list[object]:
     if name in ("weather", "controller") and os.path.exists(text):  # noqa: PTH110
         return [text]  # Its name may hold a comma.
     values = listed(text, flag)

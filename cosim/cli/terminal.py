@@ -7,22 +7,23 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import typer
 from rich.console import Console
 from rich.table import Table
 
 from cosim.errors import RunError
+from cosim.io.progress import Progress
 from cosim.results import figures
-from cosim.results.result import CSV, REPORT
+from cosim.results.folder import CSV, REPORT
+from cosim.results.summary import Summary
 
 _SECONDS_BETWEEN_LINES = 5
 _MOST_ROWS, _MOST_KPIS = 40, 5
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, float], None]]:
+def progress() -> Iterator[Progress]:
     """A bar on a terminal. In a log, a line for each task and then one every few seconds."""
     if not sys.stderr.isatty():
         yield _progress_lines()
@@ -53,7 +54,7 @@ def _name(task: str) -> str:
     return task.partition(": ")[0]
 
 
-def _progress_lines() -> Callable[[str, float], None]:
+def _progress_lines() -> Progress:
     last_shown: dict[str, float] = {}
 
     def update(task: str, share: float) -> None:
@@ -84,10 +85,17 @@ def print_table(
     console().print(table)
 
 
-def print_kpis(summary: Mapping[str, Any]) -> None:
-    labels = summary["kpi_labels"]
+def print_kpis(summary: Summary) -> None:
+    labels = {name: figures.label_of(name) for name in summary["kpis"]} | summary.get(
+        "kpi_labels", {}
+    )
     rows = [
-        (labels[name]["label"], figures.kpi(value, name), figures.unit(labels[name]["unit"]), name)
+        (
+            labels[name]["label"],
+            figures.shown(value, name, labels),
+            figures.unit(labels[name]["unit"]),
+            name,
+        )
         for name, value in summary["kpis"].items()
     ]
     print_table(("KPI", "Value", "", "Key"), rows, numeric=[1])
@@ -100,23 +108,33 @@ def print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:
         print(f"Warning: {warning}")
 
 
-def print_findings(summary: Mapping[str, Any], out: Path) -> None:
+def print_findings(summary: Summary) -> None:
+    """A sweep's first cases; or else the tables; or else the KPIs."""
+    if "case_keys" in summary:
+        return print_cases(summary)
     print(summary["title"])
     print_remarks(summary["notes"], summary["warnings"])
     for title, rows in summary["tables"].items():
         print(f"\n{title}")
-        _print_rows(rows, {key: figures.heading(key) for key in rows[0]})
-    print(f"\nReport: {out / REPORT}")
+        labels = summary["table_labels"][title]
+        _print_rows(rows, {key: label["label"] for key, label in labels.items()}, labels)
+    if not summary["tables"]:
+        print()
+        print_kpis(summary)
 
 
-def _print_rows(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]) -> None:
+def _print_rows(
+    rows: Sequence[Mapping[str, object]],
+    headings: Mapping[str, str],
+    labels: Mapping[str, Mapping[str, str]],
+) -> None:
     numeric = [index for index, key in enumerate(headings) if not isinstance(rows[0][key], str)]
-    cells = ([figures.cell(row[key], key) for key in headings] for row in rows)
+    cells = ([figures.shown(row[key], key, labels) for key in headings] for row in rows)
     print_table(list(headings.values()), cells, numeric)
 
 
-def print_cases(summary: Mapping[str, Any], out: Path) -> None:
-    """The start of a sweep's table. It exits with 1 if a case failed."""
+def print_cases(summary: Summary) -> None:
+    """The start of a sweep's table."""
     count, seconds = summary["kpis"]["cases"], summary["timing"]["total_s"]
     print(f"{summary['title']}: {count:,} cases in {seconds:.1f} s")
     print_remarks(summary["notes"], summary["warnings"])
@@ -127,36 +145,33 @@ def print_cases(summary: Mapping[str, Any], out: Path) -> None:
     shown = [*axes, "status", *(varying or keys[len(axes) + 1 :])[:_MOST_KPIS]]
     print()
     exact = [row | {axis: str(row[axis]) for axis in axes} for row in rows[:_MOST_ROWS]]
-    _print_rows(exact, {key: key for key in shown})
+    _print_rows(exact, {key: key for key in shown}, summary["table_labels"]["Cases"])
     for row in [row for row in rows if row["error"]][:_MOST_KPIS]:
         case = ", ".join(f"{axis} = {row[axis]}" for axis in axes)
         print(f"With {case}: {row['error']}", file=sys.stderr)
-    print(f"\nThe whole table: {out / CSV}\nReport: {out / REPORT}")
+
+
+def finish(summary: Summary, out: Path) -> None:
+    """Name the files. It exits with 1 if a case failed."""
+    print()
+    for path in sorted(out.glob("*.npz")):
+        print(f"{path.stem.capitalize()}: {path}")
+    print(f"The whole table: {out / CSV}\n" * (out / CSV).exists() + f"Report: {out / REPORT}")
     if summary["status"] != "ok":
         raise typer.Exit(1)
 
 
-def print_stop(error: BaseException) -> None:
-    print(str(error) or "Interrupted.", file=sys.stderr)
-
-
 @contextmanager
-def stoppable() -> Iterator[None]:
-    """Around a command that cannot go on from where it stops."""
+def stoppable(advice: Callable[[], str]) -> Iterator[None]:
+    """Around a command's work. `advice` says how to go on after a stop."""
     try:
         yield
     except (RunError, KeyboardInterrupt) as error:
-        print_stop(error)
+        print(f"{str(error) or 'Interrupted.'}\n{advice()}".rstrip(), file=sys.stderr)
         raise typer.Exit(1) from None
 
 
-@contextmanager
-def resumable(out: Path, overwrite: bool) -> Iterator[None]:
-    """Around a command that keeps each finished case."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        advice = f" The same command goes on from the finished cases in {out}."
-        can_resume = (out / "cases").is_dir() and not overwrite
-        print("Interrupted." + advice * can_resume, file=sys.stderr)
-        raise typer.Exit(1) from None
+def resume_advice(out: Path, overwrite: bool) -> str:
+    """For a command that keeps each finished case."""
+    can_resume = (out / "cases").is_dir() and not overwrite
+    return f"The same command goes on from the finished cases in {out}." * can_resume

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from cosim.errors import InputError
+
 MOST_LINES = 20_000_000
 MOST_CELLS = 150_000_000
 SPACES = " "
@@ -29,7 +31,7 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class LimitError(ValueError):
+class LimitError(InputError):
     """A file is too large to read."""
 
 
@@ -94,4 +96,4 @@ def split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, Iterable
             before = reader.line_num
             yield before, cells
     except csv.Error as error:
-        raise ValueError(f"{path}, line {before + 1}: {error}.") from None
+        raise InputError(f"{path}, line {before + 1}: {error}.") from None

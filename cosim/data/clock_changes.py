@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.errors import InputError
+
 NO_ZONE = "none"
 _LIKELY_ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York"),
@@ -30,7 +32,7 @@ def zone_rules(zone: str | None) -> tzinfo | None:
     try:
         return ZoneInfo(zone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
+        raise InputError(
             f'"{zone}" is not a time zone such as Europe/Berlin or UTC+1, nor none.'
         ) from None
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from cosim.data.cells import Row
 from cosim.data.delimited import DelimitedFile
+from cosim.errors import InputError
+from cosim.units.time import EPOCH
 
-EPOCH = datetime(1970, 1, 1)
 _MONTHS = (
     *("january januar jänner", "february februar", "march märz mrz", "april", "may mai"),
     *("june juni", "july juli", "august", "september", "october oktober", "november"),
@@ -40,7 +41,7 @@ _STATED = {
     "mdy": r"\bmm?[-/.]dd?[-/.]yy",
     "ymd": r"\b(yy|jj)[-/.]mm?[-/.](dd?|tt?)",
 }
-Clock = tuple[timedelta, tzinfo | None]
+TimeOfDay = tuple[timedelta, tzinfo | None]
 
 
 def is_time(text: str) -> bool:
@@ -82,7 +83,7 @@ def in_seconds(times: Sequence[datetime], since: datetime = EPOCH) -> NDArray[np
     return np.array([(time - since).total_seconds() for time in times])
 
 
-def not_a_time(file: DelimitedFile, row: Row, text: str) -> ValueError:
+def not_a_time(file: DelimitedFile, row: Row, text: str) -> InputError:
     cause = f'"{text[:40]}" is not a time such as 2001-12-31 23:45 or 31.12.2001 23:45.'
     return file.error(row, cause)
 
@@ -105,7 +106,7 @@ def _spelt_otherwise(
     ]
 
 
-def _date_and_clock(text: str) -> tuple[str, Clock | None]:
+def _date_and_clock(text: str) -> tuple[str, TimeOfDay | None]:
     if compact := _COMPACT.fullmatch(text):
         fields = compact.groups("00")
         return "-".join(fields[:3]), time_of_day(":".join(fields[3:]))
@@ -120,7 +121,7 @@ def _date_and_clock(text: str) -> tuple[str, Clock | None]:
 
 
 @lru_cache(maxsize=2**12)
-def time_of_day(text: str) -> Clock | None:
+def time_of_day(text: str) -> TimeOfDay | None:
     """From 0:00 to 24:00, with the offset if there is one."""
     if not (match := _CLOCK.fullmatch(text.lower())):
         return None

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from cosim.data.cells import Row, delimiter_of, split, without_collection
 from cosim.data.workbook import is_workbook, read_sheet
-from cosim.model.text import decoded, read_bytes
+from cosim.errors import InputError
+from cosim.io.decoding import decoded, read_bytes
 
 BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SPREADSHEET_FAULT = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{4,})")
@@ -59,7 +60,7 @@ class DelimitedFile:
                     is_comment = not is_named and cells[0].startswith(("#", "sep="))
                     (self.comments if is_comment else self.rows).append(Row(line, cells))
         if not self.rows:
-            raise ValueError(f"{path} is empty.")
+            raise InputError(f"{path} is empty.")
         self._drop_margin()
         if self.rows[0].cells[0] == "TOA5":  # Below its units, a row says Avg or Smp.
             self.rows = [row for row in self.rows if row.line != self.rows[0].line + 3]
@@ -88,8 +89,8 @@ class DelimitedFile:
             for row in self.rows:
                 del row.cells[: min(margin, _margin(row))]
 
-    def error(self, row: Row, cause: str) -> ValueError:
-        return ValueError(f"{self.path}, {self._place} {row.line}: {cause}")
+    def error(self, row: Row, cause: str) -> InputError:
+        return InputError(f"{self.path}, {self._place} {row.line}: {cause}")
 
     def check_widths(self, header: Row, rows: Sequence[Row]) -> None:
         """A decimal comma among commas shows as a value too many."""

@@ -6,10 +6,11 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
+from cosim import units
 from cosim.data.cells import Row
 from cosim.data.dates import is_time
 from cosim.data.delimited import DelimitedFile
-from cosim.model import units
+from cosim.errors import InputError
 
 MOST_TITLES = 200
 TIME_UNITS = r"h|hrs?|hours?|mins?|minutes?|d|days?|ms|s|secs?|seconds?"
@@ -91,7 +92,7 @@ def _holds_units(row: Row, above: Row) -> bool:
 
 
 def _is_unit(text: str) -> bool:
-    with suppress(ValueError):
+    with suppress(InputError):
         return bool(units.in_base_units(text))
     return False
 
@@ -110,7 +111,7 @@ def name_and_unit(file: DelimitedFile, header: Row, cell: str) -> tuple[str, str
         return cell, None  # An element of an array, not a unit.
     try:
         units.in_base_units(unit)
-    except ValueError as error:
+    except InputError as error:
         raise file.error(header, f'in "{cell}", {error}') from None
     return name.strip(), unit
 
@@ -129,5 +130,5 @@ def seconds_per_unit(file: DelimitedFile, header: Row, column: int) -> float:
     unit = time_unit(file, header, column) or "s"
     try:
         return units.conversion(unit, "s").scale
-    except ValueError as error:
+    except InputError as error:
         raise file.error(header, f"the first column must be time, but {error}") from None

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.data.cells import check_size
-from cosim.model.text import read_text
+from cosim.errors import InputError
+from cosim.io.decoding import read_text
 
 Values = NDArray[np.float64]
 _MOST_AXES = 5
@@ -38,7 +39,7 @@ def read_map(path: Path, quantities: int, notes: list[str] | None = None) -> Map
     """
     lines = _lines(path)
     if len(lines) < 3:
-        raise ValueError(f"{path} needs a line for each of two axes, and then the values.")
+        raise InputError(f"{path} needs a line for each of two axes, and then the values.")
     fitting = (
         count
         for count in range(2, min(_MOST_AXES + 1, len(lines)))
@@ -49,7 +50,7 @@ def read_map(path: Path, quantities: int, notes: list[str] | None = None) -> Map
     if len(axes) > 2:
         flows = [place for place, axis in enumerate(axes) if "flow" in axis.comment]
         if len(axes) - len(flows) != 2:
-            raise ValueError(
+            raise InputError(
                 f"{path}, lines {axes[0].number} to {axes[-1].number}: there are {len(axes)} axes, "
                 'and the model has two. Mark each other one with the comment "! normalised flow".'
             )
@@ -67,7 +68,7 @@ def read_map(path: Path, quantities: int, notes: list[str] | None = None) -> Map
 def read_curve(path: Path) -> tuple[Values, Values]:
     """A line with the axis, then a line for each value."""
     if not (lines := _lines(path)):
-        raise ValueError(f"{path} needs a line for the axis, and then the values.")
+        raise InputError(f"{path} needs a line for the axis, and then the values.")
     return lines[0].values, _points(path, lines[:1], lines[1:], 1)[:, 0]
 
 
@@ -83,7 +84,7 @@ def _lines(path: Path) -> list[_Line]:
         except ValueError:
             values = np.array([np.nan])
         if not np.isfinite(values).all():
-            raise ValueError(
+            raise InputError(
                 f'{path}, line {number}: "{text.strip()[:40]}" is not a row of numbers. '
                 'Start a comment with "!".'
             )
@@ -95,16 +96,16 @@ def _lines(path: Path) -> list[_Line]:
 def _points(path: Path, axes: list[_Line], points: list[_Line], quantities: int) -> Values:
     for axis in axes:
         if (axis.values[1:] <= axis.values[:-1]).any():
-            raise ValueError(f"{path}, line {axis.number}: the values of an axis must rise.")
+            raise InputError(f"{path}, line {axis.number}: the values of an axis must rise.")
     for point in points:
         if len(point.values) != quantities or (point.values < 0).any():
-            raise ValueError(
+            raise InputError(
                 f"{path}, line {point.number}: expected {quantities} value(s), none of them "
                 "negative, written with decimal points."
             )
     shape = [len(axis.values) for axis in axes]
     if len(points) != math.prod(shape):
-        raise ValueError(
+        raise InputError(
             f"{path}: axes of {' and '.join(map(str, shape))} values need "
             f"{math.prod(shape)} lines of values, but there are {len(points)}."
         )
@@ -119,7 +120,7 @@ def _at_rated_flow(path: Path, axis: _Line, values: Values) -> Values:
     if not re.search("normal|fraction|ratio|relative", axis.comment) or not (
         flows[0] <= 1 <= flows[-1]
     ):
-        raise ValueError(
+        raise InputError(
             f"{path}, line {axis.number}: the rated flow is not known. Give the flows as shares of "
             'it, with the comment "! normalised flow", or keep the values of one flow alone.'
         )

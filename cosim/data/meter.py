@@ -12,14 +12,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim import units
 from cosim.data.cells import Row
 from cosim.data.clock_changes import standard_times
-from cosim.data.dates import EPOCH, has_clock_column, in_seconds, not_a_time, read_times
+from cosim.data.dates import has_clock_column, in_seconds, not_a_time, read_times
 from cosim.data.delimited import DelimitedFile
 from cosim.data.headers import name_and_unit, timed_table
 from cosim.data.meter_faults import ZEROS, is_register, judge_extremes, judge_zeros
-from cosim.errors import unknown
-from cosim.model import units
+from cosim.errors import InputError, unknown
+from cosim.units.time import EPOCH, HOUR, TICKS_PER_SECOND
 
 _LEAST_RUN = 24
 _MOST_INTERVALS = 5_000_000
@@ -40,7 +41,7 @@ class Readings:
 def read_meter(
     path: Path,
     columns: Sequence[str],
-    interval: float | None = 3600.0,
+    interval: float | None = HOUR,
     *,
     unit: str | None = None,
     zeros: str = "auto",
@@ -50,10 +51,10 @@ def read_meter(
     """The first of `columns` is the meter's own, to which `unit` and `zeros` apply.
 
     Without an interval, the file's own is kept. `auto` judges zeros by the rows before
-    `judged_until`. Raises ValueError.
+    `judged_until`. Raises InputError.
     """
     if zeros not in ZEROS:
-        raise ValueError(unknown("way to treat zeros", zeros, ZEROS))
+        raise InputError(unknown("way to treat zeros", zeros, ZEROS))
     file = DelimitedFile(path)
     header, rows = timed_table(file)
     if len(rows) < 2:
@@ -79,20 +80,20 @@ def read_meter(
     seconds, values = _without_repeats(file, rows, seconds, values, notes)
     notes += judge_zeros(values[:, 0], zeros, seconds < judged_until)
     if is_register(values[:, 0]):
-        raise ValueError(
+        raise InputError(
             f'{path}: "{columns[0]}" never falls, like a register that counts upwards. Give the '
             "differences between its readings."
         )
     spans = _spans(seconds)
     if stated[0] and units.in_base_units(stated[0])[0] == units.in_base_units("J")[0]:
-        values[:, 0] *= units.conversion(stated[0], "kWh").scale * 3600 / spans
+        values[:, 0] *= units.conversion(stated[0], "kWh").scale * HOUR / spans
         notes.append(f"The {stated[0]} of each row became a mean power in kW.")
         stated[0] = "kW"
     readings = _on_intervals(path, seconds, spans, values, interval or float(spans.min()), notes)
     readings.units = stated
     for name, column in zip(columns, readings.values.T, strict=True):
         if np.isnan(column).all():
-            raise ValueError(f'{path}: "{name}" has no readings.')
+            raise InputError(f'{path}: "{name}" has no readings.')
         notes += _gaps(name, column, readings)
     readings.notes = notes + file.warnings
     return readings
@@ -143,7 +144,7 @@ def _without_repeats(
                 "was put back, give the time zone.",
             )
     if len(seconds) - len(repeats) < 2:
-        raise ValueError(f"{file.path}: all rows have the same time.")
+        raise InputError(f"{file.path}: all rows have the same time.")
     if len(repeats):
         notes.append(f"{len(repeats):,} row(s) repeated the one before, and were dropped.")
     return np.delete(seconds, repeats), np.delete(values, repeats, axis=0)
@@ -176,7 +177,7 @@ def _on_intervals(
     """Each row holds from its time for its span. An interval needs readings for half its length."""
     usual = float(np.median(spans))
     if usual > 1.01 * interval:
-        raise ValueError(
+        raise InputError(
             f"{path} has a row every {_words(usual)}, which is too few for intervals of "
             f"{_words(interval)}. Give a longer interval."
         )
@@ -184,7 +185,7 @@ def _on_intervals(
     start = np.floor(seconds[0] / interval) * interval
     count = int(np.ceil((ends[-1] - start) / interval))
     if count > _MOST_INTERVALS:
-        raise ValueError(
+        raise InputError(
             f"{path} spans {count:,} intervals of {_words(interval)}. Check its times."
         )
     edges = start + interval * np.arange(count + 1)
@@ -220,7 +221,7 @@ def _gaps(name: str, column: Values, readings: Readings) -> list[str]:
 
 
 def _words(seconds: float) -> str:
-    return units.span(round(seconds * units.TICKS_PER_SECOND))
+    return units.span_of_ticks(round(seconds * TICKS_PER_SECOND))
 
 
 def filled(values: Values, day: int) -> Values:

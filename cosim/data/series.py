@@ -22,7 +22,7 @@ from cosim.data.headers import (
     time_unit,
     timed_table,
 )
-from cosim.errors import unknown
+from cosim.errors import InputError, unknown
 
 _SKIPPED = "-"
 """The name of a column that is not wanted, in a header that the user gives."""
@@ -212,7 +212,7 @@ def _stamped_times(
     try:
         times, note = clock_changes.standard_times(times, zone, may_be_days=False)
     except OverflowError:
-        raise ValueError(f"{file.path}: a time is at the very end of the calendar.") from None
+        raise InputError(f"{file.path}: a time is at the very end of the calendar.") from None
     file.notes += [note] * bool(note)
     return dates.in_seconds(times, start)
 

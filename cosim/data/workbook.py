@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.data.cells import LimitError, Row, check_size
-from cosim.model.text import MOST_BYTES
+from cosim.errors import InputError
+from cosim.io.decoding import MOST_BYTES
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 2**20
@@ -25,7 +26,7 @@ def is_workbook(data: bytes) -> bool:
 def read_sheet(data: bytes, path: Path) -> tuple[str, list[Row]]:
     """The name and the rows of the one visible sheet that holds a table."""
     if data.startswith(_OLD_OFFICE):
-        raise ValueError(f"{path} is an old .xls file, or has a password. Save it as xlsx or CSV.")
+        raise InputError(f"{path} is an old .xls file, or has a password. Save it as xlsx or CSV.")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # zipfile never unpacks more than an entry declares.
@@ -39,14 +40,14 @@ def read_sheet(data: bytes, path: Path) -> tuple[str, list[Row]]:
     except LimitError:
         raise
     except Exception as error:  # openpyxl raises many unrelated types.
-        raise ValueError(
+        raise InputError(
             f"{path} is damaged, or is not an xlsx workbook: {str(error)[:100]}. "
             "Save it as xlsx or CSV."
         ) from None
     tables = [name for name, rows in sheets.items() if _is_table(rows)]
     if len(tables) > 1:
         names = ", ".join(f'"{name}"' for name in tables)
-        raise ValueError(f"{path} has tables in the sheets {names}. Hide or delete all but one.")
+        raise InputError(f"{path} has tables in the sheets {names}. Hide or delete all but one.")
     name = tables[0] if tables else max(sheets, key=lambda name: len(sheets[name]), default="")
     return name, sheets.get(name, [])
 

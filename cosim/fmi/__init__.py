@@ -1,1 +1,1 @@
-"""FMI 2.0 co-simulation: export with pythonfmu, import with FMPy."""
+"""Export models as FMI 2.0 FMUs with pythonfmu. `importing` runs any FMU."""

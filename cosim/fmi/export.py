@@ -11,10 +11,8 @@ import uuid
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from importlib import metadata
 from pathlib import Path
 from string import Template
-from typing import Any
 from xml.etree import ElementTree
 
 from pythonfmu import FmuBuilder
@@ -22,9 +20,10 @@ from pythonfmu import FmuBuilder
 from cosim.fmi.model_description import complete
 from cosim.fmi.recipe import RUN_PORTS, Recipe
 from cosim.fmi.runtime import ModelFmu
+from cosim.io import installation
+from cosim.io.atomic import replacing
 from cosim.model.instance import Instance
 from cosim.model.ports import Port
-from cosim.model.whole import replacing
 
 NEEDS = (
     "It needs Python 3.11 or newer with thermal-cosim installed, on 64-bit Linux or Windows. "
@@ -61,7 +60,7 @@ class Blueprint:
     name: str
     documentation: str
     ports: list[Port]
-    starts: Mapping[str, Any]
+    starts: Mapping[str, float]
     write_resources: Callable[[Path], None]
     runtime: type = ModelFmu
     can_restore: bool = True
@@ -132,7 +131,7 @@ def _description(plain: bytes, blueprint: Blueprint) -> bytes:
     summary = " ".join(blueprint.documentation.partition("\n\n")[0].split())
     root.set("modelName", blueprint.name)
     root.set("description", f"{summary} {NEEDS}")
-    root.set("version", metadata.version("thermal-cosim"))
+    root.set("version", installation.version())
     root.set("guid", str(uuid.uuid4()))  # The default reveals the network address.
     ElementTree.indent(complete(root, blueprint.ports, blueprint.starts, blueprint.experiment))
     return bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True))

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from cosim.model import units
+from cosim import units
+from cosim.errors import InputError
 from cosim.model.ports import Port
 from cosim.model.variables import POSITIVE
 
@@ -20,7 +20,10 @@ _STRUCTURED = re.compile(r"[A-Za-z_]\w*(\[\d+\])?(\.[A-Za-z_]\w*(\[\d+\])?)*", r
 
 
 def complete(
-    root: Element, ports: Sequence[Port], starts: Mapping[str, Any], experiment: Mapping[str, float]
+    root: Element,
+    ports: Sequence[Port],
+    starts: Mapping[str, float],
+    experiment: Mapping[str, float],
 ) -> Element:
     """Replace the variables in pythonfmu's tree. A port's position is its value reference."""
     for tag in ("ModelVariables", "ModelStructure"):
@@ -46,7 +49,7 @@ def base_unit(unit: str) -> dict[str, str] | None:
     """The attributes of `BaseUnit`, in FMI and in SSP. None for a foreign unit that is unknown."""
     try:
         exponents, (factor, offset) = units.in_base_units(unit)
-    except ValueError:
+    except InputError:
         return None
     attributes = exponents | {"factor": factor, "offset": offset}
     return {name: repr(value) for name, value in attributes.items()}
@@ -61,7 +64,7 @@ def _unit_definitions(ports: Sequence[Port]) -> Element:
     return definitions
 
 
-def _variable(port: Port, reference: int, start: Any) -> Element:
+def _variable(port: Port, reference: int, start: float) -> Element:
     changing = "continuous" if port.kind is float else "discrete"
     variable = Element(
         "ScalarVariable",

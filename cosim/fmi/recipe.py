@@ -8,19 +8,22 @@ import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cosim.model import registry, user_files
+from cosim.errors import InputError
+from cosim.io.decoding import parse_json
+from cosim.io.plain_data import JsonObject
+from cosim.model import user_files
 from cosim.model.component import RunContext, declarations
 from cosim.model.instance import Instance
 from cosim.model.ports import Port
 from cosim.model.settings import Setting
-from cosim.model.text import parse_json
 from cosim.model.variables import NOT_NEGATIVE
+from cosim.scenario import registry
+from cosim.units.time import EPOCH
 
 FORMAT = 1
 FILE_NAME = "model.json"
@@ -32,7 +35,7 @@ RUN_PORTS = (
 """FMI has no calendar and no seed, so every export takes them as parameters."""
 
 
-def run_values(run: RunContext) -> dict[str, Any]:
+def run_values(run: RunContext) -> dict[str, float]:
     return {
         "run.start": run.start_seconds,
         "run.duration": run.duration or 0.0,
@@ -40,11 +43,11 @@ def run_values(run: RunContext) -> dict[str, Any]:
     }
 
 
-def read_stored(path: Path, version: int) -> dict[str, Any]:
+def read_stored(path: Path, version: int) -> JsonObject:
     """The fields of a recipe, of a model or of a plant."""
-    stored: dict[str, Any] = parse_json(path.read_text(encoding="utf-8"))
+    stored: JsonObject = parse_json(path.read_text(encoding="utf-8"))
     if stored.pop("format") != version:
-        raise ValueError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
+        raise InputError("this FMU was exported by a newer thermal-cosim. Upgrade the package.")
     return stored
 
 
@@ -56,9 +59,9 @@ class Recipe:
     """A slave type, or a class in `sources[0]`."""
     sources: list[str]
     files: dict[str, str]
-    fixed: dict[str, Any]
+    fixed: dict[str, object]
     """Texts, lists and sizes, which FMI 2.0 cannot offer as parameters."""
-    variables: dict[str, Any]
+    variables: dict[str, float]
     """The start value of each variable, in the order of the value references."""
     settable: list[str]
     """The variables that are not outputs."""
@@ -70,7 +73,7 @@ class Recipe:
         sizes = [
             getattr(item, "size", None) for item in declarations(type(instance.model)).values()
         ]
-        files, fixed = {}, {}
+        files, fixed = dict[str, str](), dict[str, object]()
         for name, value in description.parameters.items():
             if isinstance(value, Path):
                 files[name] = str(value)
@@ -114,14 +117,14 @@ class Recipe:
     def read(cls, folder: Path) -> Recipe:
         return cls(**read_stored(folder / FILE_NAME, FORMAT))
 
-    def build(self, folder: Path, values: Mapping[str, Any]) -> Instance:
+    def build(self, folder: Path, values: Mapping[str, float]) -> Instance:
         """The model, with these values of its parameters and inputs."""
         if self.sources:
             model = registry.python_type(folder / self.sources[0], self.model)
         else:
             model = registry.slave_type(self.model)
-        given = {**self.fixed, **self.files, **values}
-        start = datetime(1970, 1, 1) + timedelta(seconds=given.pop("run.start"))
+        given: JsonObject = {**self.fixed, **self.files, **values}
+        start = EPOCH + timedelta(seconds=given.pop("run.start"))
         run = RunContext(start, given.pop("run.duration") or None, given.pop("run.seed"))
         settings = {name: Setting(value, name, folder) for name, value in given.items()}
         return Instance(model, settings, run, name=self.model)

@@ -11,9 +11,9 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from pythonfmu import Fmi2Slave
 from pythonfmu.enums import Fmi2Status
@@ -23,6 +23,7 @@ from cosim.fmi import state
 from cosim.fmi.cells import carried_over, cell_names
 from cosim.fmi.recipe import Recipe
 from cosim.fmi.shutdown import finalise_at_exit
+from cosim.io.plain_data import JsonObject
 from cosim.kernel.slave import slave_of
 from cosim.model.instance import where
 from cosim.model.settings import describe_bounds
@@ -35,18 +36,20 @@ STATE_FORMAT = 1
 class ExportedFmu(Fmi2Slave):
     """What the FMUs of one model and of a whole plant have in common."""
 
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, **keywords: object) -> None:
         super().__init__(**keywords)
         self._folder = Path(self.resources)
         if (self._folder.parent / "modelDescription.xml").exists():
             # The binary adds the folder at each instantiation, and never takes it off.
             sys.path[:] = [entry for entry in sys.path if entry != self.resources]
-        self._given: dict[str, Any] = {}
+        self._given: dict[str, float] = {}
         """The parameters and inputs that the host set before the start."""
         self._fault = ""
         self._running = False
+        self._state_marks: dict[str, str] = {}
+        """What a state must hold to be one of this FMU."""
 
-    def _reconfigure(self, given: dict[str, Any]) -> None:
+    def _reconfigure(self, given: dict[str, float]) -> None:
         if given != self._given:
             self.terminate()
             self._given, self._fault = given, ""
@@ -55,6 +58,13 @@ class ExportedFmu(Fmi2Slave):
         """`names` are the variables, in the order of the value references."""
         self.modelName, self._names = identifier, list(names)
         finalise_at_exit(self._folder.parent, identifier)
+
+    @contextmanager
+    def _logging_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._fail(error)
 
     def _fail(self, error: BaseException) -> None:
         self._fault = explain(error) + where(error)
@@ -79,8 +89,25 @@ class ExportedFmu(Fmi2Slave):
     def get_boolean(self, references: Sequence[int]) -> list[bool]:
         return [bool(value) for value in self.get_integer(references)]
 
+    def _get_fmu_state(self) -> JsonObject:
+        saved = {"format": STATE_FORMAT, "given": dict(self._given), **self._state_marks}
+        with self._logging_faults():
+            saved |= self._running_state() if self._running else {}
+        return saved | {"fault": self._fault}
+
+    def _set_fmu_state(self, saved: JsonObject) -> None:
+        with self._logging_faults():
+            if saved.get("format") != STATE_FORMAT:
+                raise ValueError("this is not a state that this release can restore.")
+            if not saved.items() >= self._state_marks.items():
+                raise ValueError("this is not a state of this FMU.")
+            self._reconfigure(dict(saved["given"]))
+            self._fault = ""
+            self._run_from(saved)
+            self._fault = self._fault or saved["fault"]
+
     @staticmethod
-    def _fmu_state_from_bytes(stored: bytes) -> Any:
+    def _fmu_state_from_bytes(stored: bytes) -> object:
         try:
             return json.loads(stored)
         except ValueError:
@@ -88,7 +115,7 @@ class ExportedFmu(Fmi2Slave):
 
 
 class ModelFmu(ExportedFmu):
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, **keywords: object) -> None:
         super().__init__(**keywords)
         self._recipe = Recipe.read(self._folder)
         self._identify(self._recipe.identifier, self._recipe.variables)
@@ -98,10 +125,8 @@ class ModelFmu(ExportedFmu):
     def _build(self) -> bool:
         """Set the model up with the values given so far, unless that is done."""
         if self._slave is None and not self._fault:
-            try:
+            with self._logging_faults():
                 self._slave = self._new_slave()
-            except Exception as error:
-                self._fail(error)
         return self._slave is not None
 
     def _new_slave(self) -> Slave:
@@ -145,13 +170,11 @@ class ModelFmu(ExportedFmu):
 
     def terminate(self) -> None:
         slave, self._slave, self._running = self._slave, None, False
-        try:
-            if slave is not None:
+        if slave is not None:
+            with self._logging_faults():
                 slave.terminate()
-        except Exception as error:
-            self._fail(error)
 
-    def get_real(self, references: Sequence[int]) -> list[Any]:
+    def get_real(self, references: Sequence[int]) -> list[float]:
         if self._running:
             try:
                 return [self._cells[self._offsets[reference]] for reference in references]  # type: ignore[index]
@@ -173,7 +196,7 @@ class ModelFmu(ExportedFmu):
         offset = self._offsets[reference]
         return math.nan if offset is None else self._cells[offset]
 
-    def set_real(self, references: Sequence[int], values: Sequence[Any]) -> None:
+    def set_real(self, references: Sequence[int], values: Sequence[float]) -> None:
         for reference, value in zip(references, values, strict=True):
             if (name := self._name(reference)) is None:
                 continue
@@ -189,34 +212,18 @@ class ModelFmu(ExportedFmu):
 
     set_integer = set_boolean = set_real
 
-    def _get_fmu_state(self) -> dict[str, Any]:
-        saved: dict[str, Any] = {"format": STATE_FORMAT, "given": dict(self._given)}
-        try:
-            if self._running and self._slave is not None:
-                saved |= {
-                    "memory": self._memory.tolist(),
-                    "cells": self._cell_names,
-                    "model": state.encode(self._slave.get_state()),
-                }
-        except Exception as error:
-            self._fail(error)
-        return saved | {"fault": self._fault}
+    def _running_state(self) -> JsonObject:
+        assert self._slave
+        model = state.encode(self._slave.get_state())
+        return {"memory": self._memory.tolist(), "cells": self._cell_names, "model": model}
 
-    def _set_fmu_state(self, saved: dict[str, Any]) -> None:
-        try:
-            if saved.get("format") != STATE_FORMAT:
-                raise ValueError("this is not a state that this release can restore.")
-            self._reconfigure(dict(saved["given"]))
-            self._fault = ""
-            if "memory" not in saved:
-                self.terminate()
-            elif self._build() and self._slave is not None:
-                self._running = True
-                names = saved.get("cells") or cell_names(self._slave, of_unnamed_state=True)
-                self._memory[:] = carried_over(
-                    saved["memory"], names, self._slave.start_values, self._cell_names
-                )
-                self._slave.set_state(state.decode(saved["model"]))
-            self._fault = self._fault or saved["fault"]
-        except Exception as error:
-            self._fail(error)
+    def _run_from(self, saved: JsonObject) -> None:
+        if "memory" not in saved:
+            self.terminate()
+        elif self._build() and self._slave is not None:
+            self._running = True
+            names = saved.get("cells") or cell_names(self._slave, of_unnamed_state=True)
+            self._memory[:] = carried_over(
+                saved["memory"], names, self._slave.start_values, self._cell_names
+            )
+            self._slave.set_state(state.decode(saved["model"]))

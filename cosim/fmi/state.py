@@ -16,7 +16,7 @@ _CONTAINERS = {"list": list, "tuple": tuple, "set": set}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any) -> object:
     """Anything but a plain scalar becomes a pair of a tag and its content."""
     if isinstance(value, np.generic) and value.dtype.kind in "biuf":
         return ["scalar", [value.dtype.name, value.item()]]

@@ -16,9 +16,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import overload, overload_method
 
+from cosim.io.cache import cache_folder, store
 from cosim.kernel import pointers
-from cosim.kernel.reach import Reach
-from cosim.model.cache import cache_folder, store
+from cosim.kernel.fingerprint import Fingerprint
 
 # Numba keeps cached code beside the source of a function. This stub puts it in our folder.
 _STUB = "def entry(block, table, t, dt):\n    function(make_view(block, table), t, dt)\n"
@@ -45,18 +45,18 @@ def compile_function(
 
     If it `may_contract`, a product and a sum may become one instruction, which rounds once.
     """
-    reach = Reach(cast(FunctionType, function), methods)
+    fingerprint = Fingerprint(cast(FunctionType, function), methods)
     # With NumPy's error model a division by zero gives inf, which the master reports.
     fastmath = {"contract"} if may_contract else False
     options = {"error_model": "numpy", "boundscheck": check_bounds, "fastmath": fastmath}
-    recipe = repr((reach.digest, members, options, numba.__version__, sys.version))
+    recipe = repr((fingerprint.digest, members, options, numba.__version__, sys.version))
     identity = hashlib.sha256(recipe.encode() + _OWN_SOURCE).hexdigest()[:24]
     if identity not in _compiled:
         inlined = {"jit_options": options | {"forceinline": True}, "strict": False}
-        for reached in set(reach.functions) - _registered:
+        for reached in set(fingerprint.functions) - _registered:
             overload(reached, **inlined)(_as_overload(reached))
             _registered.add(reached)
-        for name, method in reach.methods.items():
+        for name, method in fingerprint.methods.items():
             overload_method(pointers.View, f"{name} of {identity}", **inlined)(_as_overload(method))
         stub = ModuleType(f"_cosim_kernel_{identity}")
         path = _write_stub(stub.__name__)

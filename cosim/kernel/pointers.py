@@ -8,20 +8,25 @@ stays out of the block, so a copy of the block is valid in any process.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
 from numba.core.imputils import lower_cast, lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.types import Type
+from numba.core.typing.templates import AttributeTemplate, Signature, infer_getattr
 from numba.extending import intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
+_Values = Sequence[ir.Value]
+_Lowering = tuple[Signature, Callable[..., ir.Value]]
 MAX_DIMENSIONS = 3
 ENTRY_SIGNATURE = types.none(types.int64, types.int64, types.float64, types.float64)
 """Every compiled function takes its block's address, its side table's address, t and dt."""
@@ -55,7 +60,7 @@ class View(types.Type):
     def member(self, attribute: str) -> Member | None:
         return next((item for item in self.members if item.name == self.prefix + attribute), None)
 
-    def type_of(self, attribute: str) -> Any:
+    def type_of(self, attribute: str) -> Type | None:
         if member := self.member(attribute):
             scalar = from_dtype(np.dtype(member.dtype))
             if member.dimensions:
@@ -79,7 +84,7 @@ def side_table(arrays: Sequence[NDArray[Any]]) -> NDArray[np.int64]:
 
 @register_model(View)
 class _ViewModel(models.StructModel):
-    def __init__(self, manager: Any, view: View) -> None:
+    def __init__(self, manager: object, view: View) -> None:
         members = [("block", types.CPointer(types.float64)), ("table", types.CPointer(types.int64))]
         super().__init__(manager, view, members)
 
@@ -88,7 +93,7 @@ class _ViewModel(models.StructModel):
 class _ViewAttributes(AttributeTemplate):
     key = View
 
-    def generic_resolve(self, view: View, attribute: str) -> Any:
+    def generic_resolve(self, view: View, attribute: str) -> Type | None:
         found = view.type_of(attribute)
         if found is None and attribute.isidentifier() and not view.prefix:
             # Methods are registered under the model's identity, as two models may share a name.
@@ -97,7 +102,9 @@ class _ViewAttributes(AttributeTemplate):
 
 
 @lower_getattr_generic(View)
-def _load(context: Any, builder: Any, view: View, value: Any, attribute: str) -> Any:
+def _load(
+    context: BaseContext, builder: ir.IRBuilder, view: View, value: ir.Value, attribute: str
+) -> ir.Value:
     member, result = view.member(attribute), view.type_of(attribute)
     if member is None:
         return value  # A stream is the same two pointers under another type.
@@ -121,7 +128,13 @@ def _load(context: Any, builder: Any, view: View, value: Any, attribute: str) ->
 
 
 @lower_setattr_generic(View)
-def _store(context: Any, builder: Any, signature: Any, arguments: Any, attribute: str) -> None:
+def _store(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    arguments: _Values,
+    attribute: str,
+) -> None:
     view, given = signature.args
     member = view.member(attribute)
     if member is None or member.dimensions:
@@ -134,16 +147,20 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any, attribute
 
 
 @lower_cast(View, View)
-def _cast(context: Any, builder: Any, source: View, target: View, value: Any) -> None:
+def _cast(
+    context: BaseContext, builder: ir.IRBuilder, source: View, target: View, value: ir.Value
+) -> None:
     raise TypingError("a stream cannot be assigned whole; assign its temperature and mass_flow")
 
 
-def view_maker(view: View) -> Any:
+def view_maker(view: View) -> Callable[[int, int], object]:
     """A compiled function from the addresses of a block and a side table to this view."""
 
     @intrinsic
-    def make_view(typing_context: Any, block: Any, table: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def make_view(typing_context: object, block: Type, table: Type) -> _Lowering:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Values
+        ) -> ir.Value:
             pointers = context.make_helper(builder, view)
             pointers.block = builder.inttoptr(arguments[0], pointers.block.type)
             pointers.table = builder.inttoptr(arguments[1], pointers.table.type)
@@ -155,13 +172,17 @@ def view_maker(view: View) -> Any:
 
 
 @intrinsic
-def call_step(typing_context: Any, function: Any, block: Any, table: Any, t: Any, dt: Any) -> Any:
+def call_step(
+    typing_context: object, function: Type, block: Type, table: Type, t: Type, dt: Type
+) -> _Lowering:
     """Call the compiled function at an address.
 
     It uses Numba's own calling convention, not C's, so an exception keeps its message.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Values
+    ) -> ir.Value:
         convention, taken = context.call_conv, ENTRY_SIGNATURE.args
         pointer_type = convention.get_function_type(types.none, taken).as_pointer()
         callee = builder.inttoptr(arguments[0], pointer_type)
@@ -174,10 +195,12 @@ def call_step(typing_context: Any, function: Any, block: Any, table: Any, t: Any
 
 
 @intrinsic
-def call_c(typing_context: Any, function: Any, arguments: Any) -> Any:
+def call_c(typing_context: object, function: Type, arguments: Type) -> _Lowering:
     """Call the C function at an address, which returns an int. Pointers are given as integers."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values
+    ) -> ir.Value:
         unpacked = cgutils.unpack_tuple(builder, values[1])
         function_type = ir.FunctionType(ir.IntType(32), [value.type for value in unpacked])
         return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), unpacked)
@@ -185,6 +208,6 @@ def call_c(typing_context: Any, function: Any, arguments: Any) -> Any:
     return types.int32(types.int64, arguments), generate
 
 
-def address_of(dispatcher: Any) -> int:
+def address_of(dispatcher: Dispatcher) -> int:
     compiled = dispatcher.overloads[ENTRY_SIGNATURE.args]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

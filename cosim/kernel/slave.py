@@ -4,40 +4,36 @@ from __future__ import annotations
 
 import inspect
 import re
+import sys
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.io import installation
 from cosim.model.component import PythonComponent
-from cosim.model.instance import Instance
+from cosim.model.instance import Instance, ModelSlave
 from cosim.model.layout import fields
 from cosim.model.python_slave import PythonSlave
-from cosim.model.slave import Memory, NativeStep, Slave
-from cosim.model.variables import Input, Parameter, Table
+from cosim.model.slave import NativeStep
+from cosim.model.variables import FloatArray, Input, Parameter, Table
 
 if TYPE_CHECKING:
     from cosim.kernel.compiler import Compiled
 
 
-class KernelSlave(Slave):
+class KernelSlave(ModelSlave):
     """All of its state is in its block."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        self.description = instance.description
-        self.start_values = instance.layout.pack()
+    is_compiled = True
 
     def compile(self) -> Compiled:
         """Raises InputError if Numba cannot."""
         model: type = type(self.instance.model)
         return _compile_model(model)
 
-    def check_period(self, period: float) -> None:
-        self.instance.model._check_period(period)
-
-    def initialise(self, memory: Memory) -> None:
+    def initialise(self, memory: FloatArray) -> None:
         from cosim.kernel.pointers import side_table
 
         layout = self.instance.layout
@@ -57,23 +53,14 @@ class KernelSlave(Slave):
     def step(self, t: float, dt: float) -> None:
         self._call(*self._addresses, t, dt)
 
-    def get_state(self) -> None:
-        return None
 
-    def set_state(self, state: Any) -> None:
-        pass
-
-    def terminate(self) -> None:
-        pass
-
-
-def slave_of(instance: Instance) -> KernelSlave | PythonSlave:
+def slave_of(instance: Instance) -> ModelSlave:
     is_python = isinstance(instance.model, PythonComponent)
     return PythonSlave(instance) if is_python else KernelSlave(instance)
 
 
 @cache
-def _compile_model(model: Any) -> Compiled:
+def _compile_model(model: type) -> Compiled:
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     from cosim.kernel.compiler import compile_function
@@ -92,10 +79,8 @@ def _compile_model(model: Any) -> Compiled:
     )
     methods = dict(inspect.getmembers(model, inspect.isfunction))
     try:
-        return compile_function(
-            model.step, members, methods, vars(model).get("_checks_indices", True)
-        )
-    except ValueError as error:
+        return compile_function(methods["step"], members, methods, _checks_indices(model))
+    except InputError as error:
         raise InputError(f"{model.__name__}.step cannot be compiled: {error}") from None
     except (NumbaError, UnsupportedBytecodeError) as error:
         raise InputError(
@@ -103,6 +88,15 @@ def _compile_model(model: Any) -> Compiled:
             "that it uses, and keep to numbers, math and NumPy; or derive the class from "
             "cosim.PythonComponent, whose step is plain Python."
         ) from None
+
+
+def _checks_indices(model: type) -> bool:
+    """A package lists the classes whose `initialise` checks all that their indices come from.
+
+    A subclass may index otherwise, and is checked.
+    """
+    package = sys.modules.get(installation.package_of(model.__module__))
+    return f"{model.__module__}.{model.__name__}" not in getattr(package, "UNCHECKED_INDICES", ())
 
 
 def _cause(error: Exception) -> str:

@@ -1,1 +1,1 @@
-"""The master: it assembles a plant, orders its slaves and steps them."""
+"""Time: the schedule, the compiled loop, iteration, snapshots and pacing."""

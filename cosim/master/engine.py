@@ -1,59 +1,46 @@
-"""Run an assembled plant: the compiled loop, the slaves that Python steps, and snapshots."""
+"""Step a plant through time. `start_engine` gives one that is ready."""
 
 from __future__ import annotations
 
-import hashlib
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cosim.errors import InputError, Problems, RunError, explain, unknown
+from cosim.errors import InputError, RunError, explain, unknown
+from cosim.io.plain_data import JsonObject
+from cosim.io.progress import Progress, silent
+from cosim.kernel.loop_tables import LoopTables
 from cosim.kernel.slave import KernelSlave
-from cosim.master.foresight import foresee
+from cosim.master.failure import failure_of
 from cosim.master.iteration import IteratedLoop
-from cosim.master.order import Loop
-from cosim.master.plant import Plant
-from cosim.master.reward import Reward
-from cosim.master.schedule import Schedule, Watch
+from cosim.master.loop_driver import LoopDriver, SlaveError, Step
+from cosim.master.observer import Observer, SampleBuffer
+from cosim.master.schedule import MasterSchedule
+from cosim.master.snapshot import Snapshot, identity_of
 from cosim.master.startup import LOADING, start_up
-from cosim.master.turns import Turns
-from cosim.master.walker import SlaveError, Step, Walker
-from cosim.model import texts
-from cosim.model.graph import End
-from cosim.model.instance import where
-from cosim.model.settings import describe_bounds
-from cosim.model.slave import Memory
+from cosim.model.variables import FloatArray
+from cosim.plant.graph import PortReference
+from cosim.plant.order import Loop
+from cosim.plant.plant import Plant
 
 ENGINES = ("compiled", "fmi")
-Progress = Callable[[str, float], None]
-"""Told what is being done, and the share of it that is done."""
-
-_SAMPLE_BUFFER_VALUES = 2_000_000
+_Argument = TypeVar("_Argument")
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The whole state of a simulation between two steps."""
+class Supervisor(Observer, ABC):
+    """A slave that decides from outside the loop, and so takes the engine's steps for it."""
 
-    _plant: str
-    _step: int
-    _values: Memory
-    _states: dict[str, Any]
-    _paused_at: int = 0
+    @abstractmethod
+    def attach(self, engine: Engine) -> None:
+        """The engine has not started yet. Mistakes go to its plant's problems."""
 
-
-def silent(task: str, share: float) -> None:
-    pass
-
-
-def check_engine(name: str, problems: Problems) -> None:
-    if name not in ENGINES:
-        problems.add("--engine", unknown("engine", name, ENGINES))
+    @abstractmethod
+    def advance(self, steps: int) -> None: ...
 
 
 class Engine:
@@ -62,199 +49,185 @@ class Engine:
     def __init__(
         self,
         plant: Plant,
-        name: str,
-        watch: Watch,
+        observers: Sequence[Observer] = (),
+        name: str = "compiled",
         progress: Progress = silent,
         connect: bool = False,
+        last_step: int | None = None,
+        *,
+        prepare: Callable[[Plant], None],
     ) -> None:
-        """Without `connect`, devices are left alone until the first step."""
+        """Raises InputError with all of the plant's problems. If it has none, it goes to `prepare`.
+
+        Without `connect`, devices are left alone until the first step. With a `last_step`, the
+        engine may go beyond the scenario's duration.
+        """
         self.plant, self.name = plant, name
+        self.last_step = plant.clock.steps if last_step is None else last_step
         self.failure: RunError | None = None
-        self._closed = False
+        self.closing_faults: list[str] = []
+        self._is_closed = self._is_trial = False
         self._held: dict[int, float] = {}
         with ExitStack() as resources:
-            resources.callback(plant.close)
-            check_engine(name, plant.problems)
-            if plant.seat:
-                reward = Reward(plant)
-                reward.add_to(watch)
+            faults = self.closing_faults
+            resources.callback(lambda: faults.extend(plant.close()))
+            if name not in ENGINES:
+                plant.problems.add("--engine", unknown("engine", name, ENGINES))
+            supervisors = [each for each in plant.slaves.values() if isinstance(each, Supervisor)]
+            self._observers, self._advance = [*observers, *supervisors], self.take_steps
+            for supervisor in supervisors:
+                supervisor.attach(self)
+                self._advance = supervisor.advance
             plant.problems.raise_any()
-            for oracle in plant.oracles:
-                with plant.problems.at(plant.scenario.slaves[oracle].place):
-                    foresee(plant, oracle)
-            plant.problems.raise_any()
-            self._slaves = dict(plant.slaves)
+            prepare(plant)
+            self._slaves = plant.slaves
             if name == "fmi":
                 from cosim.master.fmi_engine import as_fmus
 
-                self._slaves = as_fmus(plant, resources, progress)
+                self._slaves = as_fmus(plant, resources, progress, faults)
             self._stateful = {
                 key: slave
                 for key, slave in self._slaves.items()
                 if not isinstance(slave, KernelSlave)
             }
-            self.schedule = Schedule(plant, self._slaves, watch)
-            self.values = self.schedule.values
-            start_up(self.schedule, progress, connect)
-            self.schedule.take_start_values()
-            self._prepare_loop(watch)
-            self.turns = Turns(self, plant.seat, reward, self._walk) if plant.seat else None
+            probes = [probe for observer in self._observers for probe in observer.probes]
+            self._schedule = MasterSchedule(plant, self._slaves, probes)
+            self._values = self._schedule.values
+            start_up(self._schedule, progress, connect)
+            self._schedule.take_start_values()
+            self._samples = SampleBuffer(observers)
+            self._driver = self._main_driver()
+            self.restart_observers()
             progress(LOADING, 1.0)
             self._resources = resources.pop_all()
 
-    def _prepare_loop(self, watch: Watch) -> None:
-        columns = len(watch.sampled)
-        self._samples = np.empty(
-            (max(_SAMPLE_BUFFER_VALUES // columns, 2) if columns else 0, columns)
-        )
-        self._sample_every = watch.sample_every
-        sampled = np.array([self.schedule.index(end) for end in watch.sampled], np.uint32)
-        loops = {name: each for each in self.plant.order.loops for name in each.slaves}
+    def _main_driver(self) -> LoopDriver:
+        order, samples = self.plant.order, self._samples
+        loops = {name: each for each in order.loops for name in each.slaves}
         rows: list[str | Loop | None] = [None] * self.plant.coupling.is_jacobi
-        for name in self.plant.order.slaves:
+        for name in order.slaves:
             if name not in loops or name == loops[name].slaves[0]:
                 rows.append(loops.get(name, name))
-        self._walker = self._walker_of(
-            rows, self.schedule.tallies() | {"sampled": sampled, "samples": self._samples}
-        )
-        self._walker["sample_every"] = watch.sample_every
+        sampled = np.array([self._schedule.index(port) for port in samples.ports], np.uint32)
+        tables = self._schedule.tallies() | {"sampled": sampled, "samples": samples.rows}
+        driver = self._driver_of(rows, tables)
+        driver["sample_every"] = samples.every
+        return driver
 
-    def _walker_of(self, rows: Sequence[str | Loop | None], more_tables: dict[str, Any]) -> Walker:
+    def _driver_of(self, rows: Sequence[str | Loop | None], more: LoopTables) -> LoopDriver:
         steps: list[tuple[str, Step]] = []
         for row in rows:
             if isinstance(row, Loop):
-                inner = self._walker_of(row.slaves, {})
-                steps.append(
-                    (row.slaves[0], IteratedLoop(row, self.schedule, inner, lambda: self.step).step)
-                )
+                inner = self._driver_of(row.slaves, {})
+                loop = IteratedLoop(row, self._schedule, inner, lambda: self.step)
+                steps.append((row.slaves[0], loop.step))
             else:
                 name = row or self.plant.order.slaves[0]
                 steps.append((name, self._slaves[name].step))
-        tables = self.schedule.tables(rows, use_native=self.name == "compiled")
-        return Walker(tables | more_tables, steps, self.plant.clock)
+        tables = self._schedule.tables(rows, use_native=self.name == "compiled")
+        return LoopDriver(tables | more, steps, self.plant.clock.step, self.last_step)
 
     @property
     def step(self) -> int:
         """How many steps are done."""
-        return self._walker["step"]
+        return self._driver["step"]
+
+    @property
+    def time(self) -> float:
+        return self.plant.clock.seconds(self.step)
 
     @property
     def current_slave(self) -> str:
-        return self._walker.current
+        return self._driver.current
+
+    def read(self, port: PortReference) -> float:
+        return float(self._values[self._schedule.index(port)])
+
+    def write(self, port: PortReference, value: float) -> None:
+        """It holds until a link or the slave itself writes there."""
+        self._values[self._schedule.index(port)] = value
+
+    def hold(self, target: PortReference, value: float | None) -> None:
+        """Give an input this value in place of its own, or with None, let it have its own again."""
+        index = self._schedule.index(target)
+        own = self._held.setdefault(index, self.read(target))
+        self._driver.cut(index, value is not None)
+        self._values[index] = own if value is None else value
+
+    def restart_observers(self) -> None:
+        """Let the probes count from now, as after a warm-up."""
+        self._schedule.restart_probes()
+        for observer in self._observers:
+            observer.begin(self.step)
 
     @property
     def room(self) -> int:
-        """How many steps `advance` may take before the samples must be taken."""
-        if not len(self._samples):
-            return self.plant.clock.steps
-        free = len(self._samples) - self._walker["rows"]
-        return free * self._sample_every
+        """How many steps fit before `advance` has to flush."""
+        if self._is_trial or not len(self._samples.rows):
+            return self.last_step
+        return (len(self._samples.rows) - self._driver["rows"]) * self._samples.every
 
-    def take_samples(self) -> Memory:
-        """The rows sampled since the last call. The next `advance` overwrites them."""
-        rows = self._walker["rows"]
-        self._walker["rows"] = 0
-        return self._samples[:rows]
+    def flush(self) -> None:
+        """Give the observers the samples so far."""
+        count, self._driver["rows"] = self._driver["rows"], 0
+        self._samples.deliver(count, self.step)
 
     def advance(self, steps: int) -> None:
         self._check_usable()
-        if not 0 <= steps <= min(self.room, self.plant.clock.steps - self.step):
-            left = self.plant.clock.seconds(self.plant.clock.steps - self.step)
-            raise InputError(f"only {left:g} s of the scenario's duration are left.")
-        if self.turns:
-            self.turns.plan(steps)
-        else:
-            self._walk(steps)
+        if not 0 <= steps <= (left := self.last_step - self.step):
+            seconds = self.plant.clock.seconds(left)
+            raise InputError(f"only {seconds:g} s of the scenario's duration are left.")
+        while steps:
+            if not self.room:
+                self.flush()
+            count = min(steps, self.room)
+            self._advance(count)
+            steps -= count
+
+    def take_steps(self, steps: int) -> None:
+        """For a supervisor: go on with its slave's outputs as they stand."""
+        self._guarded(self._driver.advance, steps)
+
+    def pause_at(self, slave: str) -> None:
+        """For a supervisor: begin the next step, and stop where this slave has its inputs."""
+        self._guarded(self._driver.pause_at, slave)
 
     def expect_whole_run(self) -> None:
         """A long one is then at full speed from its first step."""
-        self._walker.expect(self.plant.clock.steps)
+        self._driver.expect(self.last_step)
 
-    def extend(self, steps: int) -> None:
-        """Let it run beyond the scenario's duration."""
-        self.plant.clock.steps = self._walker["last_step"] = steps
-
-    def hold(self, target: End, value: float | None) -> None:
-        """Give an input this value in place of its own, or with None, let it have its own again."""
-        index = self.schedule.index(target)
-        own = self._held.setdefault(index, self.read(target))
-        self._walker.cut(index, value is not None)
-        self.values[index] = own if value is None else value
-
-    def pause_at(self, slave: str) -> None:
-        """Begin the next step, and stop where this slave has its inputs."""
-        self._guarded(self._walker.pause_at, slave)
-
-    @contextmanager
-    def trial(self) -> Iterator[None]:
-        """Whatever is stepped in the block leaves no trace."""
-        before, rows = self.snapshot(), self._walker["rows"]
-        self._walker["sample_every"] = self.plant.clock.steps + 1
-        try:
-            yield
-        finally:
-            self._walker["sample_every"] = self._sample_every
-            self.restore(before)
-            self._walker["rows"] = rows
-
-    def _walk(self, steps: int) -> None:
-        self._guarded(self._walker.advance, steps)
-
-    def _guarded(self, stepping: Callable[[Any], None], argument: Any) -> None:
+    def _guarded(self, stepping: Callable[[_Argument], None], argument: _Argument) -> None:
         self._check_usable()
         try:
             stepping(argument)
         except SlaveError as fault:
-            self.failure = self._diagnose(fault.slave, fault.error)
+            self.failure = failure_of(fault, self._schedule, self.step)
             raise self.failure from fault.error
         except KeyboardInterrupt:
             self.failure = RunError("The step was interrupted.")
             raise
 
     def _check_usable(self) -> None:
-        if self._closed:
+        if self._is_closed:
             raise InputError("the simulation is closed.")
         if self.failure:
             raise RunError(f"Restore a snapshot to go on after this: {self.failure}")
 
-    def _diagnose(self, name: str, error: BaseException | None) -> RunError:
-        cause = self._slaves[name].explain(error) + where(error) if error else ""
-        for end in self.schedule.guards[name]:
-            value, (low, high) = self.read(end), end.port.bounds
-            is_input = end.port.causality == "input"
-            if (is_input or not error) and not (math.isfinite(value) and low <= value <= high):
-                cause = f"its {end.port.causality} {end.port.name} is {_shown(value, end)}"
-                cause += f", but must be {describe_bounds((low, high))}" * math.isfinite(value)
-                break
-        inputs = ", ".join(
-            f"{port.name} = {_shown(self.read(End(name, port)), End(name, port))}"
-            for port in self.plant.descriptions[name].having("input")
-        )
-        clock = self.plant.clock
-        time = clock.seconds(self.step)
-        return RunError(
-            f'The slave "{name}" failed in the step from t = {time:.12g} s to '
-            f"{clock.seconds(self.step + 1):.12g} s ({clock.timestamp(self.step)}): "
-            f"{cause.rstrip('.')}." + (f"\nIts inputs were: {inputs}." if inputs else ""),
-            name,
-            time,
-        )
-
-    def read(self, end: End) -> float:
-        return float(self.values[self.schedule.index(end)])
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """Whatever is stepped in the block leaves no trace."""
+        before, rows = self.snapshot(), self._driver["rows"]
+        self._driver["sample_every"], self._is_trial = self.last_step + 1, True
+        try:
+            yield
+        finally:
+            self._driver["sample_every"], self._is_trial = self._samples.every, False
+            self.restore(before)
+            self._driver["rows"] = rows
 
     @cached_property
-    def _fingerprint(self) -> str:
-        """What must be equal for a snapshot to fit."""
-        plant = self.plant
-        with np.printoptions(threshold=10**9, floatmode="unique"):
-            settings = [
-                (name, item.model, item.parameters) for name, item in plant.descriptions.items()
-            ]
-            links = [link.label for link in plant.links]
-            time = plant.clock.start, plant.clock.step, plant.periods, plant.coupling.scheme
-            facts = repr((self.name, len(self.values), plant.seed, time, settings, links))
-        return hashlib.sha256(facts.encode()).hexdigest()
+    def _identity(self) -> str:
+        return identity_of(self.plant, self.name, len(self._values))
 
     def snapshot(self, is_lasting: bool = False) -> Snapshot:
         self._check_usable()
@@ -264,19 +237,17 @@ class Engine:
                 state = slave.lasting_state() if is_lasting else slave.get_state()
                 if state is not None:
                     states[name] = state
-        return Snapshot(
-            self._fingerprint, self.step, self.values.copy(), states, self._walker.paused_at
-        )
+        return Snapshot(self._identity, self.step, self.cells(), states, self._driver.paused_at)
 
     def restore(self, snapshot: Snapshot) -> None:
-        if snapshot._plant != self._fingerprint:
+        if snapshot._plant != self._identity:
             raise InputError("this snapshot is of another plant, engine or set of parameters.")
-        if snapshot._step > self.plant.clock.steps:
+        if snapshot._step > self.last_step:
             raise InputError("this snapshot is of a time after the scenario's end.")
         self.failure = None
         self._check_usable()
-        self.values[:] = snapshot._values
-        self._walker.rewind(snapshot._step, snapshot._paused_at)
+        self._values[:] = snapshot._values
+        self._driver.rewind(snapshot._step, snapshot._paused_at)
         for name, state in snapshot._states.items():
             with self._blaming(name, "restore"):
                 self._slaves[name].set_state(state)
@@ -287,28 +258,30 @@ class Engine:
             yield
         except Exception as error:
             message = f'The slave "{name}" cannot {verb} its state: {explain(error)}'
-            fault = RunError(message, name, self.plant.clock.seconds(self.step))
+            fault = RunError(message, name, self.time)
             if verb == "restore":  # The others may have gone back already.
                 self.failure = fault
             raise fault from error
 
-    def get_state(self, is_lasting: bool = False) -> dict[str, Any]:
-        """A snapshot as plain data. Its fingerprint is left out, as that holds paths."""
+    def get_state(self, is_lasting: bool = False) -> JsonObject:
+        """A snapshot as plain data. The plant's identity is left out, as that holds paths."""
         snapshot = self.snapshot(is_lasting)
         return {name: getattr(snapshot, name) for name in ("_step", "_values", "_states")}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: JsonObject) -> None:
         """The caller must know that the state is of an equal plant."""
-        self.restore(Snapshot(self._fingerprint, **state))
+        self.restore(Snapshot(self._identity, **state))
+
+    def cells(self) -> FloatArray:
+        """A copy of the memory: the slaves' blocks in stepping order, and then the master's own."""
+        return self._values.copy()
+
+    def outputs_among(self, marked: NDArray[np.bool_]) -> list[PortReference]:
+        """Those whose cells are marked, in the order of stepping."""
+        order = self.plant.order.slaves
+        found = (port for port in self.plant.outputs.values() if marked[self._schedule.index(port)])
+        return sorted(found, key=lambda port: order.index(port.slave))
 
     def close(self) -> None:
-        self._closed = True
+        self._is_closed = True
         self._resources.close()
-
-
-def _shown(value: float, end: End) -> str:
-    if end.port.kind in texts.TEXT_KINDS:
-        return repr(texts.text_of(value))
-    if math.isnan(value):
-        return "NaN"
-    return f"{value:g}" + ("" if end.port.unit in (None, "1") else f" {end.port.unit}")

@@ -6,16 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cosim.master.order import Loop
-from cosim.master.schedule import Schedule
-from cosim.master.walker import SlaveError, Walker
+from cosim.master.loop_driver import LoopDriver, SlaveError
+from cosim.master.schedule import MasterSchedule
+from cosim.plant.order import Loop
 
 
 class IteratedLoop:
     def __init__(
-        self, loop: Loop, schedule: Schedule, walker: Walker, step_number: Callable[[], int]
+        self,
+        loop: Loop,
+        schedule: MasterSchedule,
+        driver: LoopDriver,
+        step_number: Callable[[], int],
     ) -> None:
-        self._loop, self._walker, self._step_number = loop, walker, step_number
+        self._loop, self._driver, self._step_number = loop, driver, step_number
         self._coupling, self._values = schedule.plant.coupling, schedule.values
         self._slaves = {name: schedule.slaves[name] for name in loop.slaves}
         self._cells = schedule.cells_of(loop.slaves)
@@ -35,8 +39,8 @@ class IteratedLoop:
                 self._values[self._cells] = saved
                 self._each("roll_back")
             self._values[self._targets] = guess = guess.clip(self._low, self._high)
-            self._walker.rewind(self._step_number())
-            self._walker.advance(1)
+            self._driver.rewind(self._step_number())
+            self._driver.advance(1)
             answers.append(self._answer())
             residuals.append(answers[-1] - guess)
             size = np.maximum(np.abs(answers[-1]), 1.0)

@@ -6,60 +6,39 @@ For any other slave it returns to Python, and is resumed where it stopped.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cosim.kernel.loop_tables import (
+    ARRAYS,
+    BAD_VALUE,
+    COPIES_END,
+    EVERY,
+    FUNCTION,
+    FUSED,
+    FUSED_END,
+    GUARDS_END,
+    IN_DOUBT,
+    IN_PYTHON,
+    INWARD_END,
+    LINKS_ONLY,
+    MEANS_END,
+    MEMORY,
+    OUTWARD_END,
+    REACHED_STOP,
+    SLAVE_DUE,
+    SUBSTEPS,
+    LoopArray,
+)
 from cosim.kernel.pointers import call_step
-from cosim.model.units import TICKS_PER_SECOND
+from cosim.units.time import TICKS_PER_SECOND
 
-# Why the loop returned.
-REACHED_STOP, SLAVE_DUE, BAD_VALUE = range(3)
-# Fused code has stepped the slave at `position`, and leaves its checks and the rest to the loop.
-IN_DOUBT = 3
-
-# The columns of `slaves`. Each *_END is where the slave's rows end in another table. Its rows of
-# `conversions` are those before its step, and then those after it.
-FUNCTION, MEMORY, ARRAYS, EVERY, SUBSTEPS = range(5)
-COPIES_END, INWARD_END, OUTWARD_END, GUARDS_END, MEANS_END = range(5, 10)
-# If not 0, the address of code that does all for the rows from this one up to FUSED_END.
-FUSED, FUSED_END = range(10, 12)
-COLUMNS = 12
-# What stands for FUNCTION in a row that has no address.
-IN_PYTHON, LINKS_ONLY = 0, -1
-
-SCALARS = {
-    "step": "int64",
-    "stop": "int64",
-    "last_step": "int64",
-    "step_ticks": "int64",
-    "position": "int64",
-    "substep": "int64",
-    "status": "int64",
-    "t": "float64",
-    "dt": "float64",
-    "sample_every": "int64",
-    "rows": "int64",
-    "own_address": "int64",
-}
-ARRAY_TYPES = {
-    "values": ("float64", 1),
-    "slaves": ("int64", 2),
-    "copies": ("uint32", 2),
-    "conversions": ("uint32", 2),
-    "factors": ("float64", 2),
-    "guards": ("uint32", 1),
-    "limits": ("float64", 2),
-    "means": ("uint32", 2),
-    "integrals": ("uint32", 2),
-    "finals": ("uint32", 2),
-    "extremes": ("uint32", 2),
-    "sampled": ("uint32", 1),
-    "samples": ("float64", 2),
-}
+if TYPE_CHECKING:
+    _Plan = Any  # A view of the scalars and the arrays, whose type only Numba knows.
 
 
-def advance(plan: Any, _t: float, _dt: float) -> None:
+def advance(plan: _Plan, _t: float, _dt: float) -> None:
     """Step until `plan.stop`. Row 0 of `slaves` is zeros, so that each row has one before it."""
     values, slaves, copies = plan.values, plan.slaves, plan.copies
     guards, limits = plan.guards, plan.limits
@@ -116,7 +95,7 @@ def advance(plan: Any, _t: float, _dt: float) -> None:
     plan.position, plan.status = 1, REACHED_STOP
 
 
-def _convert(plan: Any, first: int, end: int) -> None:
+def _convert(plan: _Plan, first: int, end: int) -> None:
     values, conversions, factors = plan.values, plan.conversions, plan.factors
     for row in range(first, end):
         values[conversions[row, 1]] = (
@@ -124,7 +103,7 @@ def _convert(plan: Any, first: int, end: int) -> None:
         )
 
 
-def _begin_own_period(plan: Any, slave: Any, before: Any) -> tuple[float, float]:
+def _begin_own_period(plan: _Plan, slave: LoopArray, before: LoopArray) -> tuple[float, float]:
     values, means = plan.values, plan.means
     if plan.substep == 0:
         for row in range(before[MEANS_END], slave[MEANS_END]):
@@ -136,7 +115,7 @@ def _begin_own_period(plan: Any, slave: Any, before: Any) -> tuple[float, float]
     return start / TICKS_PER_SECOND, ticks / TICKS_PER_SECOND
 
 
-def _end_own_period(plan: Any, slave: Any, before: Any) -> bool:
+def _end_own_period(plan: _Plan, slave: LoopArray, before: LoopArray) -> bool:
     """Whether the master's step is done. Powers and streams are then shown as their means.
 
     A row of `means` holds a value's index, its weight's index and a scratch index. An unweighted
@@ -160,7 +139,7 @@ def _end_own_period(plan: Any, slave: Any, before: Any) -> bool:
     return True
 
 
-def _tally(plan: Any, dt: float) -> None:
+def _tally(plan: _Plan, dt: float) -> None:
     values, integrals, finals, extremes = plan.values, plan.integrals, plan.finals, plan.extremes
     for row in range(len(integrals)):
         values[integrals[row, 1]] += values[integrals[row, 0]] * dt
@@ -172,7 +151,7 @@ def _tally(plan: Any, dt: float) -> None:
         values[high] = max(values[high], values[index])
 
 
-def _sample(plan: Any) -> None:
+def _sample(plan: _Plan) -> None:
     values, sampled, sample = plan.values, plan.sampled, plan.samples[plan.rows]
     for column in range(len(sampled)):
         sample[column] = values[sampled[column]]

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import time
 from array import array
-from typing import Any
 
 import numpy as np
 
 from cosim.errors import RunError, unknown
-from cosim.master.plant import Plant
+from cosim.plant.plant import Plant
 
 OVERRUNS = ("catch_up", "slip", "stop")
 
@@ -51,7 +50,7 @@ class Pacer:
     def begin_step(self) -> None:
         self.lateness.append(-self.seconds_to_next())
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, float | str]:
         late = np.array(self.lateness or [0.0], float) * 1e3
         tenth = max(len(late) // 10, 1)
         return {

@@ -4,35 +4,32 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.master import loop
-from cosim.master.order import Loop
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.graph import End, Link
-from cosim.model.slave import Memory, Slave, Transfer
-from cosim.model.variables import UNBOUNDED
+from cosim import units
+from cosim.errors import InputError
+from cosim.kernel.loop_tables import COLUMNS, IN_PYTHON, LINKS_ONLY, LoopArray, LoopTables
+from cosim.master.observer import Probe
+from cosim.model.slave import Slave, Transfer
+from cosim.model.variables import UNBOUNDED, FloatArray
+from cosim.plant.graph import Link, PortReference
+from cosim.plant.order import Loop
+from cosim.plant.plant import Plant
+from cosim.units.time import TICKS_PER_SECOND
+
+_TALLY_STARTS = {"integrals": (0.0,), "finals": (0.0,), "extremes": (np.inf, -np.inf)}
+_TALLY_OF = {
+    "integral": ("integrals", 1),
+    "final": ("finals", 1),
+    "minimum": ("extremes", 1),
+    "maximum": ("extremes", 2),
+}
 
 
-@dataclass
-class Watch:
-    """The variables that the master follows at every step."""
-
-    integrals: list[End] = field(default_factory=list)
-    finals: list[End] = field(default_factory=list)
-    """Kept as of the last whole step, which a failed step would otherwise overwrite."""
-    extremes: list[End] = field(default_factory=list)
-    sampled: list[End] = field(default_factory=list)
-    sample_every: int = 1
-
-
-class Schedule:
-    def __init__(self, plant: Plant, slaves: Mapping[str, Slave], watch: Watch) -> None:
+class MasterSchedule:
+    def __init__(self, plant: Plant, slaves: Mapping[str, Slave], probes: Sequence[Probe]) -> None:
         self.plant, self.slaves = plant, slaves
         self.blocks: dict[str, slice] = {}
         self._start: list[float] = []
@@ -52,25 +49,36 @@ class Schedule:
             for stream in description.streams:
                 if lag := description.ports.get(f"{stream}.lag"):
                     ticks = plant.interval(name) if (name, stream) in self._lagged_outlets else 0
-                    self._start[self.index(End(name, lag))] = ticks / units.TICKS_PER_SECOND
+                    self._start[self.index(PortReference(name, lag))] = ticks / TICKS_PER_SECOND
         self.guards = {name: self._guards(name) for name in plant.order.slaves}
         self._means = {name: self._mean_rows(name) for name in plant.order.slaves}
-        self.integrals = {str(end): (self.index(end), self._slot(0.0)) for end in watch.integrals}
-        self.finals = {str(end): (self.index(end), self._slot(0.0)) for end in watch.finals}
-        self.extremes = {
-            str(end): (self.index(end), self._slot(np.inf), self._slot(-np.inf))
-            for end in watch.extremes
-        }
-        self.values: Memory = np.array(self._start)
+        # The rows of the loop's tallies, by port: its cell, and those that the loop keeps for it.
+        self._tallies: dict[str, dict[str, list[int]]] = {name: {} for name in _TALLY_STARTS}
+        cells = [self._probe_cell(probe) for probe in probes]
+        self.values: FloatArray = np.array(self._start)
+        for probe, cell in zip(probes, cells, strict=True):
+            probe.cell = self.values[cell : cell + 1]
 
-    def index(self, end: End) -> int:
+    def _probe_cell(self, probe: Probe) -> int:
+        table, column = _TALLY_OF[probe.statistic]
+        rows, name = self._tallies[table], str(probe.port)
+        if name not in rows:
+            rows[name] = [self.index(probe.port), *map(self._slot, _TALLY_STARTS[table])]
+        return rows[name][column]
+
+    def restart_probes(self) -> None:
+        for table in ("integrals", "extremes"):
+            for _, *cells in self._tallies[table].values():
+                self.values[cells] = _TALLY_STARTS[table]
+
+    def index(self, end: PortReference) -> int:
         return int(self.blocks[end.slave].start + end.port.offset)
 
     def _slot(self, start: float) -> int:
         self._start.append(start)
         return len(self._start) - 1
 
-    def _guards(self, name: str) -> list[End]:
+    def _guards(self, name: str) -> list[PortReference]:
         """What is checked after a step: the outputs, and inputs that could break a bound."""
         inputs = [
             link.target
@@ -79,7 +87,9 @@ class Schedule:
             and (link.target.port.bounds, link.target.port.unit)
             != (link.source.port.bounds, link.source.port.unit)
         ]
-        return inputs + [End(name, port) for port in self.plant.descriptions[name].having("output")]
+        return inputs + [
+            PortReference(name, port) for port in self.plant.descriptions[name].having("output")
+        ]
 
     def _mean_rows(self, name: str) -> list[tuple[int, int, int]]:
         if self.plant.periods[name] >= self.plant.clock.step:
@@ -90,7 +100,11 @@ class Schedule:
             if flow.causality == "output" and (name, stream) not in self._lagged_outlets:
                 pairs += [(flow, flow), (temperature, flow)]
         return [
-            (self.index(End(name, port)), self.index(End(name, weight)), self._slot(0.0))
+            (
+                self.index(PortReference(name, port)),
+                self.index(PortReference(name, weight)),
+                self._slot(0.0),
+            )
             for port, weight in pairs
         ]
 
@@ -106,22 +120,21 @@ class Schedule:
     def take_start_values(self) -> None:
         """Call it once the slaves are initialised."""
         means = (row for rows in self._means.values() for row in rows)
-        for index, *_, copy in (*means, *self.finals.values()):
+        for index, *_, copy in (*means, *self._tallies["finals"].values()):
             self.values[copy] = self.values[index]
 
-    def tallies(self) -> dict[str, Any]:
+    def tallies(self) -> LoopTables:
         return {
-            "integrals": _table(list(self.integrals.values()), 2),
-            "finals": _table(list(self.finals.values()), 2),
-            "extremes": _table(list(self.extremes.values()), 3),
+            name: _table(list(rows.values()), 1 + len(_TALLY_STARTS[name]))
+            for name, rows in self._tallies.items()
         }
 
-    def tables(self, rows: Sequence[str | Loop | None], use_native: bool) -> dict[str, Any]:
+    def tables(self, rows: Sequence[str | Loop | None], use_native: bool) -> LoopTables:
         """The loop's tables. A row is a slave, an iterated loop, or None for Jacobi's exchange."""
         plant, step = self.plant, self.plant.clock.step
-        slaves = [[0] * loop.COLUMNS]
+        slaves = [[0] * COLUMNS]
         copies, conversions, factors = [], [], []
-        guards: list[End] = []
+        guards: list[PortReference] = []
         means: list[tuple[int, int, int]] = []
 
         def add(transfers: Iterable[Transfer], first: int = 0, may_copy: bool = False) -> int:
@@ -148,13 +161,13 @@ class Schedule:
             )
             if isinstance(row, str):
                 slave, first, period = self.slaves[row], self.blocks[row].start, plant.periods[row]
-                call = slave.native if use_native and slave.native else (loop.IN_PYTHON, 0, 0)
+                call = slave.native if use_native and slave.native else (IN_PYTHON, 0, 0)
                 timing = max(period // step, 1), max(step // period, 1)
                 converted = add(slave.inward, first), add(slave.outward, first)
                 guards += self.guards[row]
                 means += self._means[row]
             else:
-                call = (loop.LINKS_ONLY if row is None else loop.IN_PYTHON), 0, 0
+                call = (LINKS_ONLY if row is None else IN_PYTHON), 0, 0
                 timing, converted = (1, 1), (len(conversions), len(conversions))
             slaves.append([*call, *timing, len(copies), *converted, len(guards), len(means), 0, 0])
         largest = sys.float_info.max
@@ -172,12 +185,12 @@ class Schedule:
         }
 
 
-def _table(rows: Sequence[Sequence[float]], columns: int, dtype: type = np.uint32) -> NDArray[Any]:
+def _table(rows: Sequence[Sequence[float]], columns: int, dtype: type = np.uint32) -> LoopArray:
     return np.array(rows, dtype).reshape(-1, columns)
 
 
 def _is_power(unit: str | None) -> bool:
     try:
         return unit is not None and units.in_base_units(unit)[0] == units.in_base_units("W")[0]
-    except ValueError:
+    except InputError:
         return False

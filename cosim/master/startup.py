@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
 
-from cosim.errors import Problems
-from cosim.master.schedule import Schedule
-from cosim.model.slave import Memory
+from cosim.errors import Problems, at
+from cosim.io.progress import Progress
+from cosim.master.schedule import MasterSchedule
+from cosim.model.variables import FloatArray
 
 _MOST_SWEEPS = 20
 LOADING = "Compiling or loading models"
 
 
-def start_up(schedule: Schedule, progress: Callable[[str, float], None], connect: bool) -> None:
+def start_up(schedule: MasterSchedule, progress: Progress, connect: bool) -> None:
     """Raises InputError."""
     plant, values, problems = schedule.plant, schedule.values, Problems()
     for done, (name, slave) in enumerate(schedule.slaves.items()):
@@ -24,14 +24,13 @@ def start_up(schedule: Schedule, progress: Callable[[str, float], None], connect
             slave.initialise(values[schedule.blocks[name]])
     problems.raise_any()
     for name in plant.devices if connect else ():
-        with problems.at(plant.scenario.slaves[name].place):
-            plant.python_slaves[name].connect()
-        problems.raise_any()
+        with at(plant.scenario.slaves[name].place):
+            schedule.slaves[name].connect()
 
     held = set(plant.order.lagged).union(plant.coupling.iterated)
     lagged = list(held)
 
-    def sweep(is_last: bool = False) -> Memory:
+    def sweep(is_last: bool = False) -> FloatArray:
         """Return what the lagged links now carry."""
         for name in plant.order.slaves:
             for link in schedule.links_into[name]:
@@ -40,9 +39,8 @@ def start_up(schedule: Schedule, progress: Callable[[str, float], None], connect
                 # An output that its model first sets in a step starts at 0, which may not fit.
                 if link not in held and low <= value <= high:
                     values[schedule.index(link.target)] = value
-            with problems.at(plant.scenario.slaves[name].place):
+            with at(plant.scenario.slaves[name].place):
                 schedule.slaves[name].settle(is_last)
-            problems.raise_any()
         return values[[schedule.index(link.source) for link in lagged]]
 
     carried, first = sweep(), values.copy()  # No FMU's output is known before it is first read.

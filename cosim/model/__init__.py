@@ -1,1 +1,1 @@
-"""What a plant is made of: variables, units, slaves, scenario files and the port graph."""
+"""What a model is: its declarations, base classes and ports, and the slave interface."""

@@ -5,19 +5,26 @@ from __future__ import annotations
 import copy
 import re
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from cosim import units
 from cosim.errors import InputError, Problems, explain, unknown
-from cosim.model import slips, units
+from cosim.io import installation
+from cosim.model import lint
 from cosim.model.component import Model, RunContext, declarations
 from cosim.model.layout import Layout, resolved_unit
 from cosim.model.ports import Description, Port, check_length
+from cosim.model.roles import Periodic, has_timetable
 from cosim.model.settings import Setting, parameter_value, scalar
+from cosim.model.slave import Slave
 from cosim.model.variables import (
+    Declaration,
     File,
+    FloatArray,
     Inlet,
     Input,
     Outlet,
@@ -47,9 +54,9 @@ class Instance:
         self._declared = declarations(model)
         self._settings = _with_tables_joined(settings, self._declared)
         problems = Problems()
-        given: dict[str, Any] = {}
-        try:
-            slips.check_class(model)
+        given: dict[str, float] = {}
+        with problems.at(place), as_refusal(model):
+            lint.check_class(model)
             self.model = model()
             self._set_parameters(problems, place)
             # Copied now, as `initialise` is free to change them.
@@ -61,15 +68,10 @@ class Instance:
             given = self._set_inputs(problems, place)
             if not problems.lines:
                 self.model.initialise(run)
-                slips.check_attributes(self.model)
-                slips.check_streams(self.model, slips.stream_names(self.model))
+                lint.check_attributes(self.model)
+                lint.check_streams(self.model, lint.stream_names(self.model))
                 self.layout = Layout(self.model)
                 self.layout.check()
-        except InputError as error:
-            for line in error.problems:
-                problems.add(place, line)
-        except Exception as error:
-            problems.add(place, explain(error) + where(error))
         if not hasattr(self, "layout"):
             problems.raise_any()
         self.description = Description(
@@ -80,6 +82,9 @@ class Instance:
             run.notes,
             run.warnings,
         )
+        if has_timetable(model):
+            outputs = self.description.having("output")
+            self.description.actions = {port.name: () for port in outputs if not port.alert}
         if problems.lines:
             sized_late = any(getattr(item, "size", 0) is ... for item in self._declared.values())
             raise SetupError(problems.lines, None if sized_late else self.description)
@@ -111,7 +116,7 @@ class Instance:
 
     def _allocate(self) -> None:
         for name, declared in self._declared.items():
-            value: Any
+            value: object
             if isinstance(declared, Table):
                 value = np.zeros((0,) * declared.dimensions)
             elif isinstance(declared, Inlet | Outlet):
@@ -122,7 +127,9 @@ class Instance:
                 continue
             setattr(self.model, name, value)
 
-    def _filled(self, declared: Input | Output | State | Inlet | Outlet, start: float) -> Any:
+    def _filled(
+        self, declared: Input | Output | State | Inlet | Outlet, start: float
+    ) -> float | FloatArray:
         size = declared.size
         if size is None:
             return start
@@ -132,7 +139,7 @@ class Instance:
         check_length("an array", 0 if size is ... else size)
         return np.full(0 if size is ... else size, float(start))
 
-    def _set_inputs(self, problems: Problems, place: str) -> dict[str, Any]:
+    def _set_inputs(self, problems: Problems, place: str) -> dict[str, float]:
         ports = {
             name: port
             for name, port in self.layout.ports.items()
@@ -148,7 +155,7 @@ class Instance:
 
 
 def _with_tables_joined(
-    settings: Mapping[str, Setting], declared: Mapping[str, Any]
+    settings: Mapping[str, Setting], declared: Mapping[str, Declaration]
 ) -> dict[str, Setting]:
     """A scenario gives a table's entries one by one, so that an extension can change one."""
     joined: dict[str, Setting] = {}
@@ -198,7 +205,7 @@ def read_constants(
             if not isinstance(items, list | tuple | np.ndarray) or name in ports:
                 items = [items] * len(targets)
             if len(items) != len(targets):
-                raise ValueError(f"expected {len(targets)} values, not {len(items)}.")
+                raise InputError(f"expected {len(targets)} values, not {len(items)}.")
             for port, item in zip(targets, items, strict=True):
                 values[port.name] = port.kind()  # A refused value is not also an open input.
                 values[port.name] = scalar(item, port.kind, port.unit, port.bounds)
@@ -209,6 +216,33 @@ def where(error: BaseException) -> str:
     """The line of a model at which an unplanned exception arose."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if frame.name in ("initialise", "step", "<module>")]
-    if type(error) is ValueError or not own:
+    if type(error) is ValueError or isinstance(error, InputError) or not own:
         return ""
     return f" ({own[-1].filename}, line {own[-1].lineno})"
+
+
+class ModelSlave(Slave):
+    """A slave that steps an instance: a kernel, or a Python model."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.model = instance, instance.model
+        self.description = instance.description
+        self.start_values = instance.layout.pack()
+
+    def check_period(self, period: float) -> None:
+        if isinstance(self.model, Periodic):
+            with as_refusal(type(self.model)):
+                self.model.check_period(period)
+
+
+@contextmanager
+def as_refusal(model: type[Model]) -> Iterator[None]:
+    """Around a call of a model before the run. Other people's may refuse with a ValueError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if installation.package_of(model.__module__) in installation.own_packages():
+            raise  # Our own models refuse with an InputError, so this is a defect.
+        raise InputError(explain(error) + where(error)) from None

@@ -14,14 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import unknown
-from cosim.model import units
+from cosim import units
+from cosim.errors import InputError, unknown
 from cosim.model.component import Model, declarations
 from cosim.model.ports import Causality, Port, matching
+from cosim.model.roles import DynamicPort, DynamicPorts
 from cosim.model.settings import limits
-from cosim.model.slave import Memory
 from cosim.model.variables import (
     NOT_NEGATIVE,
+    Declaration,
+    FloatArray,
     Inlet,
     Input,
     Outlet,
@@ -39,7 +41,7 @@ class Field:
     """A number or an array that `step` can reach, as `self.x` or `self.stream.x`."""
 
     name: str
-    declared: Any
+    declared: Parameter | Input | Output | State | Table
     kind: type
     dimensions: int
 
@@ -48,7 +50,7 @@ class Field:
         """Such an array stays outside the block."""
         return self.dimensions > 0 and isinstance(self.declared, Table | Parameter)
 
-    def owner(self, model: Model) -> tuple[Any, str]:
+    def owner(self, model: Model) -> tuple[object, str]:
         """The object and attribute that hold the value."""
         stream, _, attribute = self.name.rpartition(".")
         return (getattr(model, stream) if stream else model), attribute
@@ -65,12 +67,12 @@ def fields(model: type) -> tuple[Field, ...]:
             found.append(Field(name, declared, float if is_list else declared.kind, int(is_list)))
         elif isinstance(declared, Input | Output | State):
             if declared.size is not None and declared.kind is not float:
-                raise ValueError(f'"{name}" is an array, so its kind must be float.')
+                raise InputError(f'"{name}" is an array, so its kind must be float.')
             found.append(Field(name, declared, declared.kind, int(declared.size is not None)))
     return tuple(sorted(found, key=lambda item: item.dimensions > 0))
 
 
-def _flattened(model: type[Model]) -> Iterator[tuple[str, Any]]:
+def _flattened(model: type[Model]) -> Iterator[tuple[str, Declaration]]:
     """The declarations, with each stream opened into its signals."""
     for name, item in declarations(model).items():
         if isinstance(item, Inlet):
@@ -124,36 +126,41 @@ class Layout:
             if port.depends_on:
                 for pattern in port.depends_on:
                     if not matching(pattern, inputs) and pattern not in declarations(model_class):
-                        raise ValueError(f"{name}, depends_on: {unknown('input', pattern, inputs)}")
+                        raise InputError(f"{name}, depends_on: {unknown('input', pattern, inputs)}")
                 named = (key for pattern in port.depends_on for key in matching(pattern, inputs))
                 self.ports[name] = replace(port, depends_on=tuple(named))
 
     def _add_ports(self, field: Field, count: int) -> None:
         declared = field.declared
         if self.value(field) is None and not isinstance(declared, Parameter):
-            raise ValueError(f'"{field.name}" must be a number, not None.')
-        if isinstance(declared, State) or self.value(field) is None:
+            raise InputError(f'"{field.name}" must be a number, not None.')
+        if isinstance(declared, State | Table) or self.value(field) is None:
             return
         unit = resolved_unit(self.model, declared.unit)
         head, dot, tail = field.name.partition(".")
-        kinds = self.model._element_kinds()
-        elements = self.model._element_ports().get(field.name) or [
-            (f"{head}[{index + 1}]{dot}{tail}" if field.dimensions else field.name, unit)
+        dynamic = self.model.dynamic_ports() if isinstance(self.model, DynamicPorts) else {}
+        elements = dynamic.get(field.name) or [
+            DynamicPort(
+                f"{head}[{index + 1}]{dot}{tail}" if field.dimensions else field.name,
+                unit,
+                field.kind,
+            )
             for index in range(count)
         ]
-        for index, (name, element_unit) in enumerate(elements):
+        for index, (name, element_unit, kind, passes_through) in enumerate(elements):
             self._elements[name] = field, index if field.dimensions else None
             self.ports[name] = Port(
                 name,
                 _CAUSALITIES[type(declared)],
                 self.size + index,
-                kinds.get(name, field.kind),
+                kind,
                 element_unit,
                 declared.description,
                 limits(declared.bounds, element_unit),
                 required=isinstance(declared, Input) and declared.start is None,
                 depends_on=getattr(declared, "depends_on", None),
                 alert=getattr(declared, "alert", ""),
+                passes_through=passes_through,
             )
 
     def check(self) -> None:
@@ -164,7 +171,7 @@ class Layout:
         for field in self.fields:
             if np.ndim(self.value(field)) != field.dimensions:
                 shape = f"an array of {field.dimensions} dimension(s)"
-                raise ValueError(
+                raise InputError(
                     f'"{field.name}" is declared as {shape if field.dimensions else "a number"}, '
                     "but initialise gave it another shape."
                 )
@@ -173,7 +180,7 @@ class Layout:
     def value(self, field: Field) -> Any:
         return getattr(*field.owner(self.model))
 
-    def write(self, port: str, value: Any) -> None:
+    def write(self, port: str, value: float) -> None:
         """Set the attribute, or the element of it, behind a port."""
         field, index = self._elements[port]
         if index is None:
@@ -181,7 +188,7 @@ class Layout:
         else:
             self.value(field)[index] = value
 
-    def pack(self) -> Memory:
+    def pack(self) -> FloatArray:
         """The block, filled from the instance."""
         block = np.empty(self.size)
         for field in self.fields:

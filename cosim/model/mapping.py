@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from cosim.errors import Problems, unknown
-from cosim.model import units
+from cosim import units
+from cosim.errors import InputError, Problems, unknown
 from cosim.model.instance import read_constants
 from cosim.model.ports import Description, Port
 from cosim.model.settings import Setting, limits
-from cosim.model.slave import Memory, Slave, Transfer
+from cosim.model.slave import Slave, Transfer
+from cosim.model.variables import FloatArray
 
 _USUAL_UNITS = ("degC", "W", "J", "kg/s", "W/m2", "kg", "m3", "m3/s", "Pa", "1")
 _STREAM_UNITS = {"temperature": "degC", "mass_flow": "kg/s"}
+
+_PASSED_ON = (
+    *("model", "can_restore", "connect", "check_period", "explain", "terminate", "validate"),
+    *("get_state", "lasting_state", "set_state", "checkpoint", "roll_back"),
+)
 
 
 class MappedSlave(Slave):
@@ -30,7 +35,7 @@ class MappedSlave(Slave):
         constants: Mapping[str, Setting],
         problems: Problems,
     ) -> None:
-        self.inner = inner
+        self.wrap(inner)
         self.aliases: dict[str, tuple[str, units.Conversion]] = {}
         """For each of our names: the inner port, and the conversion in the way that values flow."""
         self.inward: list[Transfer] = []
@@ -55,7 +60,11 @@ class MappedSlave(Slave):
                 self._add(alias, port, is_outlet or port.causality == "output")
         self.description = self._describe(constants, problems)
         self.start_values = np.array(self._start)
-        self.can_restore = inner.can_restore
+
+    def wrap(self, inner: Slave) -> None:
+        """It may be replaced by another slave with the same ports."""
+        self.inner = inner
+        vars(self).update({name: getattr(inner, name) for name in _PASSED_ON})
 
     def _pairs(self, name: str, value: object) -> Iterator[tuple[str, Port]]:
         groups = self.inner.description.groups
@@ -63,11 +72,11 @@ class MappedSlave(Slave):
             for index, item in enumerate(value, 1):
                 yield from self._pairs(f"{name}[{index}]", item)
         elif not isinstance(value, str):
-            raise ValueError(f"expected the name of one of the model's variables, not {value!r}.")
+            raise InputError(f"expected the name of one of the model's variables, not {value!r}.")
         elif value not in groups:
-            raise ValueError(f"the model has {unknown('variable', value, groups)}")
+            raise InputError(f"the model has {unknown('variable', value, groups)}")
         elif groups[value][0].causality == "parameter":
-            raise ValueError(f"{value} is a parameter. Give it in `parameters`, by its own name.")
+            raise InputError(f"{value} is a parameter. Give it in `parameters`, by its own name.")
         else:
             yield from ((name + port.name.removeprefix(value), port) for port in groups[value])
 
@@ -75,7 +84,7 @@ class MappedSlave(Slave):
         stream, _, last = alias.rpartition(".")
         unit = (stream and _STREAM_UNITS.get(last)) or _usual(port.unit)
         if port.unit is None and unit is not None:
-            raise ValueError(
+            raise InputError(
                 f'{port.name} states no unit. Give it under `units`, as in {port.name} = "{unit}".'
             )
         shown = units.conversion(port.unit, unit)
@@ -84,7 +93,7 @@ class MappedSlave(Slave):
             name == port.name and self._ports[key].causality == "input"
             for key, (name, _) in self.aliases.items()
         ):
-            raise ValueError(f"{port.name} already has another name. An input takes one source.")
+            raise InputError(f"{port.name} already has another name. An input takes one source.")
         offset = port.offset
         if conversion != units.Conversion():
             offset = len(self._start)
@@ -139,7 +148,7 @@ class MappedSlave(Slave):
         parameters = inner.parameters | values
         return Description(inner.model, ports, parameters, given, inner.notes, inner.warnings)
 
-    def initialise(self, memory: Memory) -> None:
+    def initialise(self, memory: FloatArray) -> None:
         self._memory = memory
         self._transfer(self.inward)
         self.inner.initialise(memory[: self._inner_size])
@@ -158,33 +167,6 @@ class MappedSlave(Slave):
     def step(self, t: float, dt: float) -> None:
         self.inner.step(t, dt)
 
-    def check_period(self, period: float) -> None:
-        self.inner.check_period(period)
-
-    def explain(self, error: BaseException) -> str:
-        return self.inner.explain(error)
-
-    def get_state(self) -> Any:
-        return self.inner.get_state()
-
-    def lasting_state(self) -> Any:
-        return self.inner.lasting_state()
-
-    def set_state(self, state: Any) -> None:
-        self.inner.set_state(state)
-
-    def checkpoint(self) -> None:
-        self.inner.checkpoint()
-
-    def roll_back(self) -> None:
-        self.inner.roll_back()
-
-    def terminate(self) -> None:
-        self.inner.terminate()
-
-    def validate(self) -> list[str]:
-        return self.inner.validate()
-
 
 def _usual(unit: str | None) -> str | None:
     """The unit in which our own models would give this quantity."""
@@ -192,7 +174,7 @@ def _usual(unit: str | None) -> str | None:
         return units.DIFFERENCE
     if unit is not None:
         for usual in _USUAL_UNITS:
-            with suppress(ValueError):
+            with suppress(InputError):
                 units.conversion(unit, usual)
                 return usual
     return unit

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from cosim.errors import InputError
 from cosim.model.variables import UNBOUNDED, Bounds
 
 MOST_ELEMENTS = 1_000_000
+PortValue = float | str | bytes
 Causality = Literal["parameter", "input", "output"]
 STREAM_FIELDS = ("temperature", "mass_flow")
 KIND_NAMES: dict[type, str] = {
@@ -25,7 +27,7 @@ KIND_NAMES: dict[type, str] = {
 def check_length(name: str, length: int) -> None:
     """Each element of an array is a port, with a name of its own."""
     if length > MOST_ELEMENTS:
-        raise ValueError(f"{name} has {length:,} elements, above the limit of {MOST_ELEMENTS:,}.")
+        raise InputError(f"{name} has {length:,} elements, above the limit of {MOST_ELEMENTS:,}.")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Port:
     depends_on: tuple[str, ...] | None = None
     """The input ports that an output follows without delay. None stands for all."""
     alert: str = ""
+    passes_through: bool = False
+    """See `DynamicPort`."""
 
 
 @dataclass
@@ -57,6 +61,8 @@ class Description:
     """The inputs that were given a constant."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    actions: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """A controller's outputs that must drive something, each with values that it may take."""
 
     def having(self, causality: Causality) -> list[Port]:
         return [port for port in self.ports.values() if port.causality == causality]

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import cast
 
-from cosim.model import slips
+from cosim.model import lint
 from cosim.model.component import PythonComponent
-from cosim.model.instance import Instance
-from cosim.model.slave import Memory, Slave
-from cosim.model.variables import Input, Output
+from cosim.model.instance import Instance, ModelSlave, as_refusal
+from cosim.model.roles import Device
+from cosim.model.variables import FloatArray, Input, Output
 
 
-class PythonSlave(Slave):
+class PythonSlave(ModelSlave):
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        self.description = instance.description
-        self.start_values = instance.layout.pack()
+        super().__init__(instance)
         self._model = cast(PythonComponent, instance.model)
         self.can_restore = self._model.can_restore
         self._terminated = False
         self._attribute_count = len(vars(self._model))
-        self._streams = slips.stream_names(self._model)
+        self._streams = lint.stream_names(self._model)
         layout = instance.layout
         self._inputs, self._outputs = (
             [
@@ -31,10 +29,7 @@ class PythonSlave(Slave):
             for direction in (Input, Output)
         )
 
-    def check_period(self, period: float) -> None:
-        self._model._check_period(period)
-
-    def initialise(self, memory: Memory) -> None:
+    def initialise(self, memory: FloatArray) -> None:
         self._memory = memory
         for port in self.description.having("parameter"):
             if port.name.endswith(".lag"):
@@ -48,13 +43,15 @@ class PythonSlave(Slave):
         model.step(t, dt)
         if len(vars(model)) != self._attribute_count:
             self._attribute_count = len(vars(model))
-            slips.check_attributes(model)
-        slips.check_streams(model, self._streams)
+            lint.check_attributes(model)
+        lint.check_streams(model, self._streams)
         self._show_outputs()
 
     def connect(self) -> None:
-        self._model._connect()
-        self._show_outputs()
+        if isinstance(self._model, Device):
+            with as_refusal(type(self._model)):
+                self._model.connect()
+                self._show_outputs()
 
     def _show_outputs(self) -> None:
         model, memory = self._model, self._memory
@@ -65,12 +62,12 @@ class PythonSlave(Slave):
             except (TypeError, ValueError, OverflowError):
                 raise ValueError(f"{value!r} does not fit the output {field.name}.") from None
 
-    def get_state(self) -> Any:
+    def get_state(self) -> object:
         if not self.can_restore:
             raise ValueError("its model cannot go back in time.")
         return self._model.get_state()
 
-    def set_state(self, state: Any) -> None:
+    def set_state(self, state: object) -> None:
         self._model.set_state(state)
 
     def terminate(self) -> None:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from cosim.errors import explain
+from cosim.model.component import Model
 from cosim.model.ports import Description
-from cosim.model.units import Conversion
-
-Memory = NDArray[np.float64]
+from cosim.model.variables import FloatArray
+from cosim.units import Conversion
 
 
 class NativeStep(NamedTuple):
@@ -40,20 +37,27 @@ class Slave(ABC):
     """
 
     description: Description
-    start_values: Memory
+    start_values: FloatArray
     """What the block holds before the slave is initialised."""
     native: NativeStep | None = None
+    model: Model | None = None
+    """What it steps, unless that is an FMU."""
+    is_compiled = False
+    """Such a slave steps without Python, and may do so beside others in threads."""
     can_restore = True
     inward: Sequence[Transfer] = ()
     """The master makes these transfers before each step, and the `outward` ones after it."""
     outward: Sequence[Transfer] = ()
 
     def check_period(self, period: float) -> None:  # noqa: B027
-        """Raise ValueError if it cannot be stepped every so many seconds."""
+        """Raise InputError if it cannot be stepped every so many seconds."""
 
     @abstractmethod
-    def initialise(self, memory: Memory) -> None:
+    def initialise(self, memory: FloatArray) -> None:
         """Take this block, which holds the start values and the master's settings."""
+
+    def connect(self) -> None:  # noqa: B027
+        """For a device: make contact, and set the first outputs."""
 
     def settle(self, is_last: bool) -> None:  # noqa: B027
         """Fit the first outputs to the inputs. The last call ends the initialisation."""
@@ -73,20 +77,18 @@ class Slave(ABC):
     def step(self, t: float, dt: float) -> None:
         """Advance from `t` to `t + dt`. Any exception is a failed step."""
 
-    @abstractmethod
-    def get_state(self) -> Any:
+    def get_state(self) -> object:
         """Whatever changes during a run and is not in the block."""
+        return None
 
-    def lasting_state(self) -> Any:
-        """A state that another process can go on from. Raises ValueError if there is none."""
+    def lasting_state(self) -> object:
+        """A state that another process can go on from. Raises InputError if there is none."""
         return self.get_state()
 
-    @abstractmethod
-    def set_state(self, state: Any) -> None:
+    def set_state(self, state: object) -> None:  # noqa: B027
         """Go back to a state from `get_state`. The block is already restored."""
 
-    @abstractmethod
-    def terminate(self) -> None:
+    def terminate(self) -> None:  # noqa: B027
         """Release everything. It is safe at any stage, and more than once."""
 
     def validate(self) -> list[str]:

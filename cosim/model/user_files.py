@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from cosim.errors import explain
+from cosim.errors import InputError, explain
+from cosim.io import installation
 from cosim.model.instance import where
 
 MODULE_PREFIX = "_cosim_user_"
-_INSTALLED = {"cosim", "fmus", "controllers", "scenarios", *sys.stdlib_module_names}
 _neighbours: dict[str, ModuleType] = {}
 """The modules that users' files have imported from their own folders."""
 
@@ -23,7 +23,9 @@ def source_files(path: Path) -> list[Path]:
     """The file, and the modules and packages in its folder that it imports, directly or not."""
     files = [path]
     for file in files:
-        for name in sorted(_imported_names(file) - _INSTALLED):
+        for name in sorted(
+            _imported_names(file) - installation.own_packages() - sys.stdlib_module_names
+        ):
             found = [path.parent / f"{name}.py", *sorted((path.parent / name).rglob("*.py"))]
             files += [each for each in found if each.is_file() and each not in files]
     return files
@@ -62,7 +64,7 @@ def load(path: Path) -> ModuleType:
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
-        raise ValueError(f"{path} cannot be loaded: {explain(error)}{where(error)}") from None
+        raise InputError(f"{path} cannot be loaded: {explain(error)}{where(error)}") from None
     finally:
         sys.path[:], sys.dont_write_bytecode = search_path, skips_bytecode
         _neighbours.update(_loaded_from(files[1:]))

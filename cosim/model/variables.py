@@ -8,6 +8,10 @@ from pathlib import Path
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
 Bounds = tuple[float, float]
 Size = int | str | EllipsisType | None
 """None for a scalar; a length; the parameter that holds it; or `...` if `initialise` sets it."""

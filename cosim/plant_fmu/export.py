@@ -10,21 +10,22 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cosim.errors import InputError, unknown
+from cosim import units
+from cosim.errors import at, unknown
 from cosim.fmi.export import Blueprint, build_fmu
 from cosim.fmi.recipe import RUN_PORTS, run_values
 from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.master.schedule import Watch
-from cosim.model import units
+from cosim.master.start import start_engine
 from cosim.model.component import RunContext
-from cosim.model.graph import End
 from cosim.model.ports import Port
-from cosim.model.texts import TEXT_KINDS
+from cosim.model.settings import Setting, read_setting
+from cosim.model.string_table import TEXT_KINDS
+from cosim.plant.assembly import assemble
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
 from cosim.plant_fmu.recipe import PlantRecipe, store_slaves
 from cosim.plant_fmu.runtime import PlantFmu
 
@@ -38,13 +39,13 @@ def export_plant(
     clock, scenario = plant.clock, plant.scenario
     with tempfile.TemporaryDirectory(prefix="cosim-") as temporary:
         folder = Path(temporary)
-        with closing(Engine(plant, "compiled", Watch())) as engine:
+        with closing(start_engine(plant)) as engine:
             starts = {name: _start(engine, end) for name, end in (taken | offered).items()}
             slaves = store_slaves(plant, folder)
         # The number that stands for a text differs between processes.
         has_texts = any(end.port.kind in TEXT_KINDS for end in plant.variables.values())
         can_restore = not has_texts and plant.can_restore
-        starts |= run_values(RunContext(clock.start, clock.seconds(clock.steps), plant.seed))
+        starts |= run_values(RunContext(clock.start, clock.duration, plant.seed))
         simulation = {
             key: setting.value
             for key, setting in scenario.simulation.items()
@@ -69,7 +70,7 @@ def export_plant(
         blueprint = Blueprint(
             scenario.name,
             f"{scenario.title or scenario.name}. A communication step must be a whole number of "
-            f"its steps of {units.span(clock.step)}.\n\n{scenario.description}",
+            f"its steps of {units.span_of_ticks(clock.step)}.\n\n{scenario.description}",
             _ports(taken, offered),
             starts,
             lambda resources: _copy(folder, resources),
@@ -80,10 +81,10 @@ def export_plant(
         build_fmu(blueprint, recipe.identifier, destination)
 
 
-def _inputs(plant: Plant, names: Sequence[str]) -> dict[str, End]:
+def _inputs(plant: Plant, names: Sequence[str]) -> dict[str, PortReference]:
     """A name may stand for a stream or an array."""
     groups = {
-        f"{slave}.{name}": [End(slave, port) for port in ports]
+        f"{slave}.{name}": [PortReference(slave, port) for port in ports]
         for slave, description in plant.descriptions.items()
         for name, ports in description.groups.items()
     }
@@ -97,15 +98,13 @@ def _inputs(plant: Plant, names: Sequence[str]) -> dict[str, End]:
     return {str(end): end for name in names if name in known for end in groups[name]}
 
 
-def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> dict[str, End]:
+def _outputs(
+    plant: Plant, patterns: Sequence[str], taken: dict[str, PortReference]
+) -> dict[str, PortReference]:
     """Without a pattern, what the scenario records."""
-    recorded = plant.scenario.record.get("variables")
-    ends = [end for end in plant.outputs.values() if end.port.kind not in TEXT_KINDS]
-    with plant.problems.at(recorded.place if recorded and not patterns else "--output"):
-        if patterns:
-            ends = plant.select(list(patterns))
-        elif recorded:
-            ends = plant.select(recorded.value)
+    numbers = [end for end in plant.outputs.values() if end.port.kind not in TEXT_KINDS]
+    chosen = Setting(patterns, "--output") if patterns else plant.scenario.record.get("variables")
+    ends = read_setting(chosen, plant.select, numbers, plant.problems)
     offered = {str(end): end for end in ends if str(end) not in taken}
     if not offered and not plant.problems.lines:
         plant.problems.add("--output", "the FMU would have no output.")
@@ -118,12 +117,12 @@ def _outputs(plant: Plant, patterns: Sequence[str], taken: dict[str, End]) -> di
     return offered
 
 
-def _start(engine: Engine, end: End) -> Any:
+def _start(engine: Engine, end: PortReference) -> float:
     """FMI wants a start within the bounds, and a connected input's need not be."""
     return end.port.kind(np.clip(engine.read(end), *end.port.bounds))
 
 
-def _ports(taken: dict[str, End], offered: dict[str, End]) -> list[Port]:
+def _ports(taken: dict[str, PortReference], offered: dict[str, PortReference]) -> list[Port]:
     ports = [replace(end.port, name=name) for name, end in taken.items()]
     for name, end in offered.items():
         # A state follows no input without delay. Anything else may follow any.
@@ -134,11 +133,8 @@ def _ports(taken: dict[str, End], offered: dict[str, End]) -> list[Port]:
 
 def _try_stored(folder: Path) -> None:
     """Find now what would stop the FMU in its host, such as a flow without a temperature."""
-    try:
-        plant = Plant(PlantRecipe.read(folder).scenario(folder, {}))
-        Engine(plant, "compiled", Watch()).close()
-    except InputError as error:
-        raise InputError(*(f"The FMU would not start: {line}" for line in error.problems)) from None
+    with at("The FMU would not start"):
+        start_engine(assemble(PlantRecipe.read(folder).scenario(folder, {}))).close()
 
 
 def _copy(folder: Path, resources: Path) -> None:

@@ -6,18 +6,19 @@ import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cosim.fmi.recipe import read_stored
-from cosim.master.loading import source_file
-from cosim.master.plant import Plant
-from cosim.model import registry, user_files
-from cosim.model.scenario import Scenario, SlaveEntry, Transformed
+from cosim.io.plain_data import JsonObject
+from cosim.model import user_files
 from cosim.model.settings import Setting
+from cosim.plant.plant import Plant
+from cosim.scenario import registry
+from cosim.scenario.scenario import Scenario, SlaveEntry, Transformed
+from cosim.units.time import EPOCH
 
 FORMAT = 1
 FILE_NAME = "plant.json"
@@ -27,12 +28,12 @@ _SLAVE_TABLES = ("parameters", "options", "ports", "units")
 @dataclass
 class PlantRecipe:
     identifier: str
-    simulation: dict[str, Any]
-    iteration: dict[str, Any]
-    slaves: dict[str, dict[str, Any]]
+    simulation: JsonObject
+    iteration: JsonObject
+    slaves: dict[str, JsonObject]
     links: dict[str, tuple[str, float, float]]
     """The source, scale and offset of each input that stays connected."""
-    variables: dict[str, Any]
+    variables: JsonObject
     """The start value of each variable, in the order of the value references."""
     inputs: list[str]
     outputs: list[str]
@@ -45,16 +46,16 @@ class PlantRecipe:
     def read(cls, folder: Path) -> PlantRecipe:
         return cls(**read_stored(folder / FILE_NAME, FORMAT))
 
-    def scenario(self, folder: Path, given: Mapping[str, Any]) -> Scenario:
+    def scenario(self, folder: Path, given: Mapping[str, object]) -> Scenario:
         """The scenario, with these values of the FMU's parameters and inputs."""
 
-        def settings(table: Mapping[str, Any], place: str) -> dict[str, Setting]:
+        def settings(table: Mapping[str, object], place: str) -> dict[str, Setting]:
             return {key: Setting(value, f"{place}.{key}", folder) for key, value in table.items()}
 
         values = self.variables | dict(given)
         scenario = Scenario(self.identifier, FILE_NAME)
         run = {
-            "start": datetime(1970, 1, 1) + timedelta(seconds=values["run.start"]),
+            "start": EPOCH + timedelta(seconds=values["run.start"]),
             "duration": values["run.duration"] or self.variables["run.duration"],
             "seed": values["run.seed"],
         }
@@ -78,7 +79,7 @@ class PlantRecipe:
         return scenario
 
 
-def store_slaves(plant: Plant, folder: Path) -> dict[str, dict[str, Any]]:
+def store_slaves(plant: Plant, folder: Path) -> dict[str, JsonObject]:
     """Copy the slaves' files into the folder. No path of this machine is in what is returned."""
     homes: dict[Path, str] = {}
 
@@ -92,13 +93,13 @@ def store_slaves(plant: Plant, folder: Path) -> dict[str, dict[str, Any]]:
 
     slaves = {}
     for name, entry in plant.scenario.slaves.items():
-        source, file = entry.source.value, source_file(entry)
+        source, file = entry.source.value, entry.source_file()
         if file and entry.kind == "python":
             model = registry.split_reference(source)[1]
             source = copy(*user_files.source_files(file)) + (f":{model}" if model else "")
         elif file:
             source = copy(file)
-        stored = {"kind": entry.kind, "source": source}
+        stored: JsonObject = {"kind": entry.kind, "source": source}
         stored["period"] = entry.period.value if entry.period else None
         for table in _SLAVE_TABLES:
             stored[table] = {key: item.value for key, item in getattr(entry, table).items()}
@@ -109,7 +110,7 @@ def store_slaves(plant: Plant, folder: Path) -> dict[str, dict[str, Any]]:
     return slaves
 
 
-def _plain(value: object) -> Any:
+def _plain(value: object) -> object:
     """A caller's `parameters` may hold NumPy's types."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

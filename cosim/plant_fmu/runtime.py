@@ -9,42 +9,41 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Sequence
-from typing import Any
 
+from cosim import units
+from cosim.errors import at
 from cosim.fmi import state
 from cosim.fmi.cells import carried_over, cell_names
 from cosim.fmi.runtime import ExportedFmu
+from cosim.io.plain_data import JsonObject
 from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.master.schedule import Watch
-from cosim.model import units
+from cosim.master.start import start_engine
 from cosim.model.settings import scalar
+from cosim.plant.assembly import assemble
 from cosim.plant_fmu.recipe import PlantRecipe
 
-STATE_FORMAT = 1
 _ROUNDING = 1e-6
 """The share of a step by which a host's times may be off."""
 
 
 class PlantFmu(ExportedFmu):
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, **keywords: object) -> None:
         super().__init__(**keywords)
         self._recipe = PlantRecipe.read(self._folder)
         self._identify(self._recipe.identifier, self._recipe.variables)
         self._inputs, self._outputs = set(self._recipe.inputs), set(self._recipe.outputs)
         self._engine: Engine | None = None
+        self._state_marks = {"plant": self.modelName}
 
     def _built(self) -> Engine | None:
         """The plant with the values given so far, or None after a fault."""
         if self._engine is None and not self._fault:
-            try:
-                plant = Plant(self._recipe.scenario(self._folder, self._given))
-                self._engine = Engine(plant, "compiled", Watch())
-                self._start, self._cell_names = self._engine.values.copy(), _cells(self._engine)
+            with self._logging_faults():
+                plant = assemble(self._recipe.scenario(self._folder, self._given))
+                self._engine = start_engine(plant)
+                self._start, self._cell_names = self._engine.cells(), _cells(self._engine)
                 # A host may free the FMU without terminating it.
                 self._close = weakref.finalize(self, self._engine.close)
-            except Exception as error:
-                self._fail(error)
         return self._engine
 
     def exit_initialization_mode(self) -> None:
@@ -57,10 +56,8 @@ class PlantFmu(ExportedFmu):
         if self._fault or self._engine is None:
             self._log_fault()
             return False
-        try:
+        with self._logging_faults():
             self._advance(self._engine, current_time, step_size)
-        except Exception as error:
-            self._fail(error)
         return not self._fault
 
     def _advance(self, engine: Engine, time: float, span: float) -> None:
@@ -70,7 +67,7 @@ class PlantFmu(ExportedFmu):
         if count < 1 or abs(span / step - count) > _ROUNDING:
             raise ValueError(
                 f"a communication step of {span:.12g} s is not a whole number of the plant's "
-                f"steps of {units.span(clock.step)}."
+                f"steps of {units.span_of_ticks(clock.step)}."
             )
         # A host that adds up its steps drifts, so this only tells one step from the next.
         if abs(time / step - engine.step) >= 0.5:
@@ -80,38 +77,35 @@ class PlantFmu(ExportedFmu):
             )
         if engine.step + count > clock.steps:
             raise ValueError(
-                f"the plant's run ends at {clock.seconds(clock.steps):.12g} s. "
+                f"the plant's run ends at {clock.duration:.12g} s. "
                 "Set the parameter run.duration for a longer one."
             )
         for name in self._recipe.inputs:
             end = engine.plant.variables[name]
-            try:
+            with at(f"the input {name}"):
                 scalar(engine.read(end), float, end.port.unit, end.port.bounds)
-            except ValueError as error:
-                raise ValueError(f"the input {name}: {error}") from None
         engine.advance(count)
 
     def terminate(self) -> None:
         engine, self._engine, self._running = self._engine, None, False
         if engine is not None:
             self._close()
-            for fault in engine.plant.closing_faults:
+            for fault in engine.closing_faults:
                 self._report(fault)
 
-    def get_real(self, references: Sequence[int]) -> list[Any]:
+    def get_real(self, references: Sequence[int]) -> list[float]:
         return [self._get(name) if (name := self._name(each)) else math.nan for each in references]
 
     def _get(self, name: str) -> float:
         if name in self._outputs or (self._running and name in self._inputs):
             engine = self._built()
             return engine.read(engine.plant.variables[name]) if engine else math.nan
-        return float(self._given.get(name, self._recipe.variables[name]))
+        return float(self._given[name] if name in self._given else self._recipe.variables[name])
 
-    def set_real(self, references: Sequence[int], values: Sequence[Any]) -> None:
+    def set_real(self, references: Sequence[int], values: Sequence[float]) -> None:
         for name, value in zip(map(self._name, references), values, strict=True):
             if self._engine and self._running and name in self._inputs:
-                index = self._engine.schedule.index(self._engine.plant.variables[name])
-                self._engine.values[index] = value
+                self._engine.write(self._engine.plant.variables[name], value)
             elif name and (self._running or name in self._outputs):
                 self._fail(ValueError(f"{name} cannot be set now."))
             elif name and value != self._get(name):
@@ -119,41 +113,28 @@ class PlantFmu(ExportedFmu):
 
     set_integer = set_boolean = set_real
 
-    def _get_fmu_state(self) -> dict[str, Any]:
-        saved = {"format": STATE_FORMAT, "plant": self.modelName, "given": dict(self._given)}
-        try:
-            if self._running and self._engine and not self._fault:
-                saved["snapshot"] = state.encode(self._engine.get_state())
-                saved["cells"] = self._cell_names
-        except Exception as error:
-            self._fail(error)
-        return saved | {"fault": self._fault}
+    def _running_state(self) -> JsonObject:
+        if self._engine is None or self._fault:
+            return {}
+        return {"snapshot": state.encode(self._engine.get_state()), "cells": self._cell_names}
 
-    def _set_fmu_state(self, saved: dict[str, Any]) -> None:
-        try:
-            if (saved.get("format"), saved.get("plant")) != (STATE_FORMAT, self.modelName):
-                raise ValueError("this is not a state of this FMU.")
-            self._reconfigure(dict(saved["given"]))
-            self._fault = ""
-            if "snapshot" not in saved:
-                self.terminate()
-            elif engine := self._built():
-                self._running = True
-                snapshot = state.decode(saved["snapshot"])
-                names = saved.get("cells") or _cells(engine, of_unnamed_state=True)
-                values = carried_over(snapshot["_values"], names, self._start, self._cell_names)
-                engine.set_state(snapshot | {"_values": values})
-            self._fault = self._fault or saved["fault"]
-        except Exception as error:
-            self._fail(error)
+    def _run_from(self, saved: JsonObject) -> None:
+        if "snapshot" not in saved:
+            self.terminate()
+        elif engine := self._built():
+            self._running = True
+            snapshot = state.decode(saved["snapshot"])
+            names = saved.get("cells") or _cells(engine, of_unnamed_state=True)
+            values = carried_over(snapshot["_values"], names, self._start, self._cell_names)
+            engine.set_state(snapshot | {"_values": values})
 
 
 def _cells(engine: Engine, of_unnamed_state: bool = False) -> list[str]:
     """The slaves' cells, and then the master's own."""
-    blocks = engine.schedule.blocks
-    own = len(engine.values) - max(block.stop for block in blocks.values())
+    slaves = engine.plant.slaves
+    own = len(engine.cells()) - sum(len(slave.start_values) for slave in slaves.values())
     return [
         f"{name}.{cell}"
-        for name in blocks
-        for cell in cell_names(engine.plant.slaves[name], of_unnamed_state)
+        for name in engine.plant.order.slaves
+        for cell in cell_names(slaves[name], of_unnamed_state)
     ] + [str(index) for index in range(own)]

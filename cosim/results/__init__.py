@@ -1,1 +1,1 @@
-"""What a run leaves behind: KPIs, recorded variables and the report."""
+"""The observers of a run, and what they leave behind: KPIs, rows, the summary and the report."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable, Mapping
 
-_SHARES = ("_fraction", "gas_coverage", "wood_coverage", "heat_coverage", "_mre")
 _UNITS = {
     "eur": "€",
     "k": "K",
@@ -17,7 +17,7 @@ _UNITS = {
     "m3": "m³",
     "points": "points",
 }
-_WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE", "narx": "NARX", "bic": "BIC"}
+_WORDS = {"co2": "CO₂", "rmse": "RMSE", "mae": "MAE"}
 
 
 def number(value: float) -> str:
@@ -27,17 +27,27 @@ def number(value: float) -> str:
     return f"{value:.1e}" if size < 0.001 else f"{value:#.4g}".rstrip(".")
 
 
-def kpi(value: float, name: str) -> str:
-    """A share is stored as a fraction, and read more easily in percent."""
-    return f"{value:.1%}" if name.endswith(_SHARES) or name in ("mre", "fit") else number(value)
+FORMATS: dict[str, Callable[[float], str]] = {
+    "number": number,
+    "percent": "{:.1%}".format,
+    "signed_percent": "{:+.1%}".format,
+    "exact": str,
+}
+"""How a KPI or a column may be shown. A share is always stored as a fraction."""
 
 
-def cell(value: object, key: str) -> str:
-    if isinstance(value, bool) or not isinstance(value, int | float):
+def label_of(label: str, unit: str | None = None, format: str | None = None) -> dict[str, str]:
+    """An entry of a summary's `kpi_labels`."""
+    entry = {"label": label, "unit": "" if unit in (None, "1") else str(unit)}
+    return entry | ({"format": format} if format else {})
+
+
+def shown(value: object, name: str, labels: Mapping[str, Mapping[str, str]]) -> str:
+    """A KPI or a cell, in the format that its label names."""
+    usual = "percent" if name.endswith("_fraction") else "number"
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         return "" if value is None else str(value)
-    if key.endswith(("store_error", "narx_error", "bound_error")):
-        return f"{value:+.1%}"
-    return kpi(value, key) if math.isfinite(value) else str(value)
+    return FORMATS.get(labels.get(name, {}).get("format", usual), number)(value)
 
 
 def heading(key: str) -> str:

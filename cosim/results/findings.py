@@ -1,71 +1,90 @@
-"""What a study found, as a summary and a report."""
+"""What a command found, as a summary and a report."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import metadata
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from cosim.results import result as files
-from cosim.results.report.pages import write_study_report
+from cosim.io.plain_data import JsonObject
+from cosim.results.figures import heading, label_of
+from cosim.results.folder import filling
+from cosim.results.report.charts import Figure
+from cosim.results.report.pages import TEMPLATES, write_page
 from cosim.results.result import Result
-from cosim.results.table import write_table
+from cosim.results.summary import Summary, new_summary, write_summary
+from cosim.results.table import TableRow, write_table
 
 
 @dataclass
 class Section:
+    """A part of a report."""
+
     title: str
     text: str = ""
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: list[TableRow] = field(default_factory=list)
     """A table. Its keys are put into words as the headings. None is an empty cell."""
-    charts: list[dict[str, Any]] = field(default_factory=list)
+    charts: list[Figure] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
     """For the keys that are users' names, or need other words."""
-    exact: list[str] = field(default_factory=list)
-    """The keys whose values are shown as they were given."""
+    formats: dict[str, str] = field(default_factory=dict)
+    """For the keys whose values are shown as `percent`, as `signed_percent`, or `exact`."""
+
+    def labels(self) -> dict[str, dict[str, str]]:
+        return {
+            key: label_of(self.headings.get(key) or heading(key), None, self.formats.get(key))
+            for key in self.rows[0]
+        }
 
 
 @dataclass
 class Findings:
     title: str
     kpis: dict[str, float]
-    sections: list[Section]
-    options: dict[str, Any]
+    sections: list[Section] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    table: list[dict[str, Any]] = field(default_factory=list)
+    table: list[TableRow] = field(default_factory=list)
     """The rows of results.csv and results.parquet."""
-    more: dict[str, Any] = field(default_factory=dict)
-    """Further keys of the summary."""
+    provenance: JsonObject = field(default_factory=dict)
+    more: JsonObject = field(default_factory=dict)
+    """Further keys of the summary, such as `kpi_labels`."""
+    files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
+    """What writes each further file, by its name."""
+    page: Callable[[Path, Summary], None] | None = None
+    """What writes the report into a folder, in place of the page of the sections."""
 
 
-def publish(
-    found: Findings, command: str, sources: dict[str, Any], began: float, folder: Path | None
-) -> Result:
+def publish(found: Findings, command: str, began: float, folder: Path | None) -> Result:
     """`began` is a reading of `time.perf_counter`."""
-    summary = {
-        "format": files.FORMAT,
-        "command": command,
-        "status": "ok",
-        "title": found.title,
-        "kpis": found.kpis,
-        "tables": {section.title: section.rows for section in found.sections if section.rows},
-        "notes": list(dict.fromkeys(found.notes)),
-        "warnings": list(dict.fromkeys(found.warnings)),
+    tables = [section for section in found.sections if section.rows]
+    more: JsonObject = {
+        "tables": {section.title: section.rows for section in tables},
+        "table_labels": {section.title: section.labels() for section in tables},
         "timing": {"total_s": time.perf_counter() - began},
-        "provenance": {
-            "version": metadata.version("thermal-cosim"),
-            **sources,
-            "options": found.options,
-        },
-    } | found.more
+    }
+    notes, warnings = dict.fromkeys(found.notes), dict.fromkeys(found.warnings)
+    summary = new_summary(
+        command, found.title, found.kpis, found.provenance, notes, warnings, **more | found.more
+    )
     if folder is None:
         return Result(summary, None, write_table(found.table, None) if found.table else None)
-    with files.filling(folder):
+    with filling(folder, list(found.files)):
+        for name, write in found.files.items():
+            write(folder / name)
         if found.table:
             write_table(found.table, folder)
-        write_study_report(folder, summary, found.sections)
-        files.write_summary(summary, folder)
+        (found.page or partial(_write_sections, found.sections))(folder, summary)
+        write_summary(summary, folder)  # It comes last, as it marks the work as finished.
     return Result(summary, folder)
+
+
+def _write_sections(sections: list[Section], folder: Path, summary: Summary) -> None:
+    drawn = {
+        f"chart-{number}-{index}": chart
+        for number, section in enumerate(sections)
+        for index, chart in enumerate(section.charts)
+    }
+    write_page(folder, TEMPLATES / "study.html", summary=summary, charts=drawn, sections=sections)

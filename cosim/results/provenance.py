@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cosim.master.plant import Plant
-from cosim.model import units
+from cosim.io import installation
+from cosim.io.plain_data import JsonObject, digest
+from cosim.plant.plant import Plant
+from cosim.units.time import TICKS_PER_SECOND
+
+_FLAT = ("version", "engine", "seed", "start", "duration_s", "step_s", "coupling", "iterated")
 
 
-def provenance(plant: Plant, engine: str) -> dict[str, Any]:
+def provenance(plant: Plant, engine: str) -> JsonObject:
     clock, unpacked = plant.clock, plant.scenario.unpacked
     # The hash of a package stands for all that is in it.
     files = [path for path in plant.input_files() if unpacked not in path.parents]
     return {
-        "version": metadata.version("thermal-cosim"),
+        "version": installation.version(),
         "seed": plant.seed,
         "engine": engine,
         "start": clock.start.isoformat(),
-        "duration_s": clock.seconds(clock.steps),
+        "duration_s": clock.duration,
         "step_s": clock.seconds(1),
         "coupling": plant.coupling.scheme,
         "iterated": [str(link.target) for link in plant.coupling.iterated],
@@ -34,7 +35,7 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
         },
         "models": {name: description.model for name, description in plant.descriptions.items()},
         "periods_s": {
-            name: period / units.TICKS_PER_SECOND
+            name: period / TICKS_PER_SECOND
             for name, period in plant.periods.items()
             if period != clock.step
         },
@@ -43,28 +44,16 @@ def provenance(plant: Plant, engine: str) -> dict[str, Any]:
             for name, description in plant.descriptions.items()
         },
         "connections": {str(link.target): str(link.source) for link in plant.links},
-        "input_files": {str(path): _sha256(path) for path in files},
+        "input_files": {str(path): digest(path) for path in files},
     }
 
 
-def flat_inputs(source: dict[str, Any]) -> dict[str, Any]:
+def flat_inputs(source: JsonObject) -> JsonObject:
     """One key for each input. A file counts by its name and content, wherever it lay."""
     named = {
-        path: f"{Path(path).name} ({digest[:8]})" for path, digest in source["input_files"].items()
+        path: f"{Path(path).name} ({hashed[:8]})" for path, hashed in source["input_files"].items()
     }
-    inputs = {
-        key: source[key]
-        for key in (
-            "version",
-            "engine",
-            "seed",
-            "start",
-            "duration_s",
-            "step_s",
-            "coupling",
-            "iterated",
-        )
-    }
+    inputs = {key: source[key] for key in _FLAT}
     for slave, model in source["models"].items():
         inputs[slave] = model
         for key, value in source["parameters"][slave].items():
@@ -78,15 +67,10 @@ def flat_inputs(source: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, bytes):
         return value.hex()
     is_infinite = isinstance(value, float) and not math.isfinite(value)  # JSON has no word for it.
     return str(value) if isinstance(value, Path) or is_infinite else value
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

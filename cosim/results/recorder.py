@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as parquet
 from numpy.typing import NDArray
 
-from cosim.master.clock import Clock
-from cosim.model import texts, units
-from cosim.model.graph import End
-from cosim.results import result as files
+from cosim.model import string_table
+from cosim.plant.clock import Clock
+from cosim.plant.graph import PortReference
+from cosim.results.folder import CSV, PARQUET, UNFINISHED, closed_parts, part
+from cosim.results.table import as_cell, parquet_metadata
+from cosim.units.time import TICKS_PER_SECOND
 
 _LIVE_GROUP = 10_000
 
@@ -28,17 +31,21 @@ class Written(NamedTuple):
     csv_bytes: int = 0
 
     def missing(self, folder: Path) -> Path | None:
-        sizes = {files.part(folder, number): 1 for number in range(self.parts)}
-        for path, size in (sizes | {folder / files.CSV: self.csv_bytes}).items():
+        sizes = {part(folder, number): 1 for number in range(self.parts)}
+        for path, size in (sizes | {folder / CSV: self.csv_bytes}).items():
             if size and (not path.is_file() or path.stat().st_size < size):
                 return path
         return None
 
 
+def column_units(ports: Iterable[PortReference]) -> dict[str, str]:
+    return {"time": "s"} | {str(each): each.port.unit or "" for each in ports}
+
+
 class Recorder:
     def __init__(
         self,
-        ends: list[End],
+        ends: Sequence[PortReference],
         clock: Clock,
         folder: Path | None,
         has_csv: bool,
@@ -50,31 +57,31 @@ class Recorder:
         A live run's CSV file is whole after each write. The Parquet file gets its name in `finish`.
         """
         self._clock, self._folder, self._parts = clock, folder, written.parts
-        unit_of = {"time": "s"} | {str(end): end.port.unit or "" for end in ends}
+        unit_of = column_units(ends)
         fields = [
             pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in unit_of.items()
         ]
         self._texts = [
-            index for index, end in enumerate(ends, 2) if end.port.kind in texts.TEXT_KINDS
+            index for index, end in enumerate(ends, 2) if end.port.kind in string_table.TEXT_KINDS
         ]
         fields.insert(1, pa.field("timestamp", pa.timestamp("us")))
         for index in self._texts:
             fields[index] = fields[index].with_type(pa.string())
-        self._schema = pa.schema(fields, files.parquet_metadata(unit_of))
+        self._schema = pa.schema(fields, parquet_metadata(unit_of))
         self._resources = ExitStack()
-        self._waiting: list[Any] = []
+        self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = 0
         self._least_rows = _LIVE_GROUP if is_live else 1
         self.buffer = pa.BufferOutputStream()
-        for stale in files.closed_parts(folder)[written.parts :] if folder else ():
+        for stale in closed_parts(folder)[written.parts :] if folder else ():
             stale.unlink()
         self._parquet = self._open()
         self._csv: BinaryIO | None = None
         if folder and has_csv:
-            fractional = clock.step % units.TICKS_PER_SECOND or clock.start.microsecond
+            fractional = clock.step % TICKS_PER_SECOND or clock.start.microsecond
             fields[1] = fields[1].with_type(pa.timestamp("us" if fractional else "s"))
-            self._csv_schema = pa.schema([field.with_name(as_text(field.name)) for field in fields])
-            self._csv = self._resources.enter_context((folder / files.CSV).open("ab"))
+            self._csv_schema = pa.schema([field.with_name(as_cell(field.name)) for field in fields])
+            self._csv = self._resources.enter_context((folder / CSV).open("ab"))
             self._csv.truncate(written.csv_bytes)
             # Waiting for the disk would make a step late.
             self._syncing = (
@@ -86,16 +93,14 @@ class Recorder:
     @property
     def _partial(self) -> Path:
         assert self._folder
-        return self._folder / files.UNFINISHED / "rows.partial"
+        return self._folder / UNFINISHED / "rows.partial"
 
-    def _open(self) -> Any:
+    def _open(self) -> parquet.ParquetWriter:
         target = self._partial if self._folder else self.buffer
         return parquet.ParquetWriter(target, self._schema, compression="zstd", use_dictionary=False)
 
     def write(self, steps: NDArray[np.int64], columns: NDArray[np.float64]) -> None:
         """`columns` has a row for each variable, with its values at the ends of these steps."""
-        if not len(steps):
-            return
         ticks = steps * self._clock.step
         stamps = np.datetime64(self._clock.start, "us").astype(np.int64) + ticks
         arrays = [
@@ -103,7 +108,7 @@ class Recorder:
             if field.type == pa.string()
             else _column(field.type, np.array(values, copy=self._least_rows > 1 or None, order="C"))
             for field, values in zip(
-                self._schema, [ticks / units.TICKS_PER_SECOND, stamps, *columns], strict=True
+                self._schema, [ticks / TICKS_PER_SECOND, stamps, *columns], strict=True
             )
         ]
         self._waiting.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
@@ -112,12 +117,12 @@ class Recorder:
             self._write_group()
         if self._csv is not None:
             for index in self._texts:
-                arrays[index] = pa.array(map(as_text, arrays[index].to_pylist()), pa.string())
+                arrays[index] = pa.array(map(as_cell, arrays[index].to_pylist()), pa.string())
             if self._csv_schema[1].type.unit == "s":
-                arrays[1] = _column(self._csv_schema[1].type, stamps // units.TICKS_PER_SECOND)
+                arrays[1] = _column(self._csv_schema[1].type, stamps // TICKS_PER_SECOND)
             self._append(pa.RecordBatch.from_arrays(arrays, schema=self._csv_schema), False)
 
-    def _append(self, rows: Any, with_header: bool) -> None:
+    def _append(self, rows: pa.Table | pa.RecordBatch, with_header: bool) -> None:
         """In one write, so that a kill cuts no row."""
         from pyarrow import csv
 
@@ -137,7 +142,7 @@ class Recorder:
     def secure(self) -> Written:
         """Put all rows so far beyond the reach of a kill or a power cut."""
         assert self._folder
-        self._close_as(files.part(self._folder, self._parts))
+        self._close_as(part(self._folder, self._parts))
         self._parts += 1
         self._parquet = self._open()
         if self._csv is None:
@@ -160,10 +165,10 @@ class Recorder:
             return
         if self._parts:
             for number in range(self.secure().parts):
-                with parquet.ParquetFile(files.part(self._folder, number)) as part:
-                    for group in range(part.num_row_groups):
-                        self._parquet.write_table(part.read_row_group(group))
-        self._close_as(self._folder / files.PARQUET)
+                with parquet.ParquetFile(part(self._folder, number)) as rows:
+                    for group in range(rows.num_row_groups):
+                        self._parquet.write_table(rows.read_row_group(group))
+        self._close_as(self._folder / PARQUET)
 
     def close(self) -> None:
         """After `finish`, or after a fault of the disk, which is not to be raised again."""
@@ -175,16 +180,11 @@ class Recorder:
             self._partial.unlink(missing_ok=True)
 
 
-def _column(kind: Any, values: NDArray[Any]) -> Any:
+def _column(kind: pa.DataType, values: NDArray[np.generic]) -> pa.Array:
     """pa.array would import pandas, and a cast pyarrow.compute. Either makes a paced step late."""
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 def _cell_text(cell: float) -> str:
-    value = texts.text_of(cell)
+    value = string_table.text_of(cell)
     return value.hex() if isinstance(value, bytes) else value
-
-
-def as_text(name: str) -> str:
-    """A spreadsheet would run a heading such as `=1+1` as a formula."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -9,25 +9,28 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.errors import unknown
-from cosim.master.clock import Clock
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.graph import End
+from cosim import units
+from cosim.errors import InputError, unknown
+from cosim.master.observer import Observer
+from cosim.model.variables import FloatArray
+from cosim.plant.clock import Clock
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
 from cosim.results.kpis import Kpis
+from cosim.units.time import DAY
 
 _MOST_POINTS = 53_000
 _MOST_DEFAULT_CURVES = 10
 
 
-class Traces:
+class Traces(Observer):
     """Mistakes under [report] go to the plant's problems."""
 
     def __init__(self, plant: Plant, kpis: Kpis) -> None:
         self._plant = plant
         self.every = max(math.ceil(plant.clock.steps / _MOST_POINTS), 1)
         warm = {name: end for name, end in plant.outputs.items() if end.port.unit == "degC"}
-        arrays: dict[str, list[End]] = {}
+        arrays: dict[str, list[PortReference]] = {}
         for name, end in warm.items():
             if element := re.fullmatch(r"(.+)\[\d+\]", name):
                 arrays.setdefault(element[1], []).append(end)
@@ -42,19 +45,19 @@ class Traces:
         )
         self.powers = self._chosen("powers", {}, "kW")
         groups = [*self.temperatures.values(), *self.powers.values(), *self.profiles.values()]
-        self.ends = list(dict.fromkeys(end for group in groups for end in group))
-        self._chunks: list[NDArray[np.float32]] = [np.empty((len(self.ends), 0), np.float32)]
+        self.sampled = list(dict.fromkeys(end for group in groups for end in group))
+        self._chunks: list[NDArray[np.float32]] = [np.empty((len(self.sampled), 0), np.float32)]
         energies = [
             name
-            for name, item in kpis.statistics.items()
+            for name, item in kpis.defined.items()
             if item.kind == "integral" and item.unit == "kWh"
         ]
         self.bars = self._energies("energy_bars", kpis, energies)
         self.lines = self._energies("energy_lines", kpis, [])
 
     def _chosen(
-        self, key: str, default: dict[str, list[End]], unit: str = "degC"
-    ) -> dict[str, list[End]]:
+        self, key: str, default: dict[str, list[PortReference]], unit: str = "degC"
+    ) -> dict[str, list[PortReference]]:
         setting = self._plant.scenario.report.get(key)
         if setting is None:
             return default
@@ -74,35 +77,39 @@ class Traces:
         with self._plant.problems.at(setting.place):
             for name in setting.value:
                 if name not in scenario.kpis:
-                    raise ValueError(unknown("KPI", name, scenario.kpis))
-                if (item := kpis.statistics.get(name)) and (item.kind, item.unit) != (
+                    raise InputError(unknown("KPI", name, scenario.kpis))
+                if (item := kpis.defined.get(name)) and (item.kind, item.unit) != (
                     "integral",
                     "kWh",
                 ):
-                    raise ValueError(f'"{name}" is not an integral in kWh.')
+                    raise InputError(f'"{name}" is not an integral in kWh.')
         return list(setting.value)
 
-    def add(self, columns: NDArray[np.floating]) -> None:
+    def receive(self, steps: NDArray[np.int64], columns: FloatArray) -> None:
         self._chunks.append(columns.astype(np.float32))
+
+    def restore(self, rows: NDArray[np.float32]) -> None:
+        self._chunks = [rows]
 
     def rows(self) -> NDArray[np.float32]:
         return np.concatenate(self._chunks, axis=1)
 
-    def converted(self) -> dict[End, NDArray[np.float32]]:
+    def converted(self) -> dict[PortReference, NDArray[np.float32]]:
         """In °C or kW."""
         powers = {end for ends in self.powers.values() for end in ends}
         conversions = (
-            units.conversion(end.port.unit, "kW" if end in powers else "degC") for end in self.ends
+            units.conversion(end.port.unit, "kW" if end in powers else "degC")
+            for end in self.sampled
         )
         return {
             end: row * conversion.scale + conversion.offset
-            for end, row, conversion in zip(self.ends, self.rows(), conversions, strict=True)
+            for end, row, conversion in zip(self.sampled, self.rows(), conversions, strict=True)
         }
 
 
 def calendar_periods(clock: Clock) -> tuple[str, dict[int, str]]:
     """Days, months or years, as suits the run: the step at which each ends, and its name."""
-    days = clock.seconds(clock.steps) / 86400
+    days = clock.duration / DAY
     kind = "day" if days <= 62 else "month" if days <= 5 * 366 else "year"
     periods: dict[int, str] = {}
     begin, done = clock.start, 0

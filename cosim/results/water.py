@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.master.schedule import Watch
-from cosim.model import units
-from cosim.model.graph import End
+from cosim.master.observer import Observer, Probe
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
+from cosim.units.time import TICKS_PER_SECOND
 
 _TOLERANCE = 0.001
 
 
-class WaterBalance:
+class WaterBalance(Observer):
     def __init__(self, plant: Plant) -> None:
-        self._feeds: dict[str, tuple[list[End], list[End]]] = {}
+        self._feeds: dict[str, tuple[list[PortReference], list[PortReference]]] = {}
         """The flows into some pumps, and out of them."""
         circuits = plant.circuits
         for link in filter(circuits.sets_flow, circuits.flows.values()):
@@ -24,20 +24,18 @@ class WaterBalance:
             arriving, leaving = self._feeds.setdefault(feeder, ([], []))
             arriving.append(link.target)
             leaving += [end for end in circuits.outflows(link.target.slave) if end not in leaving]
-
-    def add_to(self, watch: Watch) -> None:
-        for arriving, leaving in self._feeds.values():
-            watch.integrals += arriving + leaving
+        flows = (end for sides in self._feeds.values() for ends in sides for end in ends)
+        self._masses = {end: Probe("integral", end) for end in flows}
+        self.probes = list(self._masses.values())
 
     def warnings(self, engine: Engine) -> Iterator[str]:
         for arriving, leaving in self._feeds.values():
             received, moved = (
-                sum(engine.values[engine.schedule.integrals[str(end)][1]] for end in ends)
-                for ends in (arriving, leaving)
+                sum(self._masses[end].value for end in ends) for ends in (arriving, leaving)
             )
             # In a loop, the last step's water is still on its way round.
             under_way = sum(
-                engine.read(end) * engine.plant.interval(end.slave) / units.TICKS_PER_SECOND
+                engine.read(end) * engine.plant.interval(end.slave) / TICKS_PER_SECOND
                 for end in leaving
             )
             if abs(moved - received) > under_way + _TOLERANCE * max(moved, received):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from cosim.master.plant import Plant
-from cosim.model.graph import End, Link
+from cosim.errors import InputError
 from cosim.model.mapping import MappedSlave
 from cosim.model.slave import Slave
-from cosim.model.units import Conversion
+from cosim.plant.graph import Link, PortReference
+from cosim.plant.plant import Plant
+from cosim.units import Conversion
 
 Aliases = dict[str, tuple[str, str | None]]
 """For `slave.variable`, our name for it, and the unit that goes with that."""
@@ -23,16 +24,16 @@ def own_links(plant: Plant) -> tuple[list[Link], Aliases]:
     links: list[Link] = []
     aliases: Aliases = {}
 
-    def own(end: End) -> tuple[End, Conversion]:
+    def own(end: PortReference) -> tuple[PortReference, Conversion]:
         slave = plant.slaves[end.slave]
         if not isinstance(slave, MappedSlave) or end.port.name not in slave.aliases:
             return end, Conversion()
         name, conversion = slave.aliases[end.port.name]
-        inner = End(end.slave, slave.inner.description.ports[name])
+        inner = PortReference(end.slave, slave.inner.description.ports[name])
         if inner.port.causality != end.port.causality:
-            raise ValueError(f"SSP cannot connect {end}, as it passes on the input {inner}.")
+            raise InputError(f"SSP cannot connect {end}, as it passes on the input {inner}.")
         if aliases.setdefault(str(inner), (str(end), end.port.unit))[0] != str(end):
-            raise ValueError(f"SSP cannot connect {inner} under two names.")
+            raise InputError(f"SSP cannot connect {inner} under two names.")
         return inner, conversion
 
     for end in plant.variables.values():

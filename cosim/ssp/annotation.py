@@ -7,16 +7,16 @@ skip it.
 from __future__ import annotations
 
 import json
-from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.schema import FORMAT, Document
-from cosim.model.text import parse_json
+from cosim.io.decoding import parse_json
+from cosim.io.plain_data import JsonObject
+from cosim.plant.plant import Plant
+from cosim.scenario.schema import FORMAT, Document
 from cosim.ssp.aliases import Aliases
 from cosim.ssp.documents import Node
+from cosim.units.time import TICKS_PER_SECOND
 
 TYPE = "thermal-cosim.scenario"
 NAMESPACE = "urn:thermal-cosim:ssp"
@@ -26,13 +26,13 @@ _SLAVE_KEYS = {"group", "tolerance", "isolate", "timeout", "ports", "units"}
 
 def annotation_text(plant: Plant, aliases: Aliases) -> str:
     scenario = plant.scenario
-    tables: dict[str, Any] = {"format": FORMAT, "title": scenario.title or scenario.name}
+    tables: JsonObject = {"format": FORMAT, "title": scenario.title or scenario.name}
     for table in ("simulation", "record", "report"):
         tables[table] = {key: setting.value for key, setting in getattr(scenario, table).items()}
     del tables["simulation"]["duration"]  # It is the experiment's stopTime.
     tables["simulation"] |= {
         "start": plant.clock.start.isoformat(),
-        "step": plant.clock.step / units.TICKS_PER_SECOND,
+        "step": plant.clock.step / TICKS_PER_SECOND,
         "seed": plant.seed,
     }
     tables["kpis"] = {

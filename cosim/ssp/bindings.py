@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cosim.errors import InputError, Problems
-from cosim.ssp.conversions import Transfer, Unit, Units
+from cosim.errors import Problems, at
+from cosim.ssp.conversions import Transformation, Unit, Units
 from cosim.ssp.documents import Node, read_xml, validated
 from cosim.ssp.package import Package
 from cosim.ssp.structure import Connector, Element
@@ -24,7 +24,7 @@ class Bound:
     type: str
     """SSP's name, such as `Real`."""
     unit: Unit | None
-    transfer: Transfer
+    transfer: Transformation
     place: str
     rank: int = 0
     """Of two values for one variable, that of the higher rank applies."""
@@ -71,7 +71,11 @@ def _mapped(
     entries = _content(holder, holder.all("*"), "ParameterMapping", package).all("MappingEntry")
     targets: set[str] = set()
     for entry in entries:
-        source, target, transfer = entry.get("source"), entry.get("target"), Transfer.of(entry)
+        source, target, transfer = (
+            entry.get("source"),
+            entry.get("target"),
+            Transformation.of(entry),
+        )
         if target in targets:
             raise entry.error(f'two entries have the target "{target}".')
         targets.add(target)
@@ -94,10 +98,8 @@ def _content(holder: Node, inline: list[Node], tag: str, package: Package) -> No
         return validated(inline[0], prefix, tag)
     if holder.get("sourceBase") == "component":
         raise holder.error('sourceBase="component" is not supported.')
-    try:
+    with at(holder.place):
         file = package.file(holder.get("source"))
-    except ValueError as error:
-        raise InputError(f"{holder.place}: {error}") from None
     return validated(read_xml(file, package.shown(file)), prefix, tag)
 
 
@@ -119,5 +121,5 @@ def _values(parameters: Node, enclosing: Node | None) -> dict[str, Bound]:
             case "Binary":
                 raise typed.error("a Binary parameter is not supported.")
         place = parameter.place
-        values[name] = Bound(value, typed.tag, units.of(typed), Transfer(place), place)
+        values[name] = Bound(value, typed.tag, units.of(typed), Transformation(place), place)
     return values

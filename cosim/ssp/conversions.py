@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from cosim.model import units
-from cosim.model.units import Conversion
+from cosim import units
+from cosim.errors import InputError
 from cosim.ssp.documents import Node
+from cosim.units import Conversion
 
 _ROUNDING = 1e-5
 """Tools round the factors of their units."""
@@ -25,31 +26,31 @@ class Unit:
     def named(cls, name: str) -> Unit:
         try:
             return cls(name, *units.in_base_units(name))
-        except ValueError:
+        except InputError:
             return cls(name)
 
     def to(self, target: Unit) -> Conversion:
-        """Raises ValueError."""
+        """Raises InputError."""
         names = units.label(self.name), units.label(target.name)
         if self.exponents is None or target.exponents is None:
             if self.name == target.name:
                 return Conversion()
             undefined = self.name if self.exponents is None else target.name
-            raise ValueError(
+            raise InputError(
                 f'{names[0]} cannot be converted to {names[1]}, as "{undefined}" has no definition.'
             )
         old, new = self.to_base, target.to_base
         is_difference = units.is_difference(self.name) or units.is_difference(target.name)
         if self.exponents != target.exponents or (is_difference and (old.offset or new.offset)):
-            raise ValueError(f"{names[0]} does not convert to {names[1]}.")
+            raise InputError(f"{names[0]} does not convert to {names[1]}.")
         if self.name == target.name and not agree(old, new, _ROUNDING):
-            raise ValueError(f'the unit "{self.name}" has two different definitions.')
+            raise InputError(f'the unit "{self.name}" has two different definitions.')
         return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
 
     def equals(self, other: Unit) -> bool:
         try:
             return agree(self.to(other), Conversion(), _ROUNDING)
-        except ValueError:
+        except InputError:
             return False
 
     def text(self) -> str | None:
@@ -91,7 +92,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Transfer:
+class Transformation:
     """A connection or a mapping entry: first units are converted, and then it transforms."""
 
     place: str
@@ -99,7 +100,7 @@ class Transfer:
     converts_units: bool = True
 
     @classmethod
-    def of(cls, node: Node) -> Transfer:
+    def of(cls, node: Node) -> Transformation:
         for child in node.all("*"):
             if child.tag.endswith("MappingTransformation"):
                 raise child.error(f"{child.tag} is not supported, only LinearTransformation.")
@@ -109,7 +110,7 @@ class Transfer:
         return cls(node.place, transformation, not node.flag("suppressUnitConversion"))
 
 
-def along(unit: Unit | None, route: Iterable[tuple[Transfer, Unit | None]]) -> Conversion:
+def along(unit: Unit | None, route: Iterable[tuple[Transformation, Unit | None]]) -> Conversion:
     """All that happens to a value on a route. Each transfer comes with the unit at its end."""
     total = Conversion()
     unplaced = Conversion()  # Transformations since the last stated unit.
@@ -117,7 +118,7 @@ def along(unit: Unit | None, route: Iterable[tuple[Transfer, Unit | None]]) -> C
         if transfer.converts_units and unit and target:
             conversion = unit.to(target)
             if not agree(unplaced.then(conversion), conversion.then(unplaced)):
-                raise ValueError(
+                raise InputError(
                     f"a connector on the way states no unit, so it is unclear whether "
                     f"{unit.name} becomes {target.name} before or after the transformation."
                 )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from lxml import etree
 
@@ -29,7 +28,7 @@ _MOST_FINDINGS = 10
 class Node:
     """An element, and the file that it is in. Children go by their local names."""
 
-    element: Any
+    element: etree._Element
     file: str
 
     @property
@@ -102,5 +101,5 @@ def validated(root: Node, prefix: str, tag: str) -> Node:
 
 
 @cache
-def _schema(prefix: str) -> Any:
+def _schema(prefix: str) -> etree.XMLSchema:
     return etree.XMLSchema(file=str(resources.files("fmpy") / f"ssp/schema/{_SCHEMAS[prefix]}.xsd"))

@@ -10,23 +10,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from cosim import units
+from cosim.errors import InputError
 from cosim.fmi.export import export_fmu
 from cosim.fmi.recipe import RUN_PORTS, Recipe, run_values
+from cosim.io.atomic import replacing
 from cosim.kernel.slave import KernelSlave
-from cosim.master.loading import seed_of, source_file
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.component import RunContext
-from cosim.model.graph import End
-from cosim.model.python_slave import PythonSlave
+from cosim.model.instance import ModelSlave
 from cosim.model.slave import Slave
-from cosim.model.whole import replacing
+from cosim.plant.graph import PortReference
+from cosim.plant.plant import Plant
 from cosim.ssp.aliases import own_constants, own_links, unmapped
 from cosim.ssp.annotation import annotation_text
 from cosim.ssp.package import MAIN
 from cosim.ssp.reader import INTERFACES
 from cosim.ssp.structure import Fmu
-from cosim.ssp.writer import Component, system_structure
+from cosim.ssp.writer import ComponentElement, system_structure
 
 
 def export_package(plant: Plant, destination: Path) -> None:
@@ -73,9 +72,9 @@ class _Packer:
         self._match_types()
 
     def _is_ours(self, slave: str) -> bool:
-        return isinstance(self.slaves[slave], KernelSlave | PythonSlave)
+        return isinstance(self.slaves[slave], ModelSlave)
 
-    def _kind(self, end: End) -> type:
+    def _kind(self, end: PortReference) -> type:
         return self._kinds[end.slave].get(end.port.name, end.port.kind)
 
     def _match_types(self) -> None:
@@ -97,9 +96,9 @@ class _Packer:
                     f"SSP cannot connect {link.source} to {link.target}, as their types differ.",
                 )
 
-    def component(self, name: str) -> Component:
+    def component(self, name: str) -> ComponentElement:
         slave = self.slaves[name]
-        if isinstance(slave, KernelSlave | PythonSlave):
+        if isinstance(slave, ModelSlave):
             return self._model(name, slave)
         return self._foreign(name, slave)
 
@@ -113,11 +112,11 @@ class _Packer:
             self.sources[key] = source
         return self.sources[key]
 
-    def _model(self, name: str, slave: KernelSlave | PythonSlave) -> Component:
+    def _model(self, name: str, slave: ModelSlave) -> ComponentElement:
         if isinstance(slave, KernelSlave):
             slave.compile()
         description, kinds = slave.description, self._kinds[name]
-        recipe = Recipe.of(slave.instance, source_file(self.plant.scenario.slaves[name]))
+        recipe = Recipe.of(slave.instance, self.plant.scenario.slaves[name].source_file())
         # 0 suits masters that step all slaves from the same inputs. Ours sets it itself.
         lags = {f"{stream}.lag" for stream in description.streams} & set(recipe.settable)
         recipe.variables |= dict.fromkeys(lags, 0.0)
@@ -137,19 +136,21 @@ class _Packer:
             for port in description.ports.values()
             if port.causality != "parameter"
         ]
-        given = {key: recipe.variables[key] for key in recipe.settable if key not in unbound}
+        given: dict[str, object] = {
+            key: recipe.variables[key] for key in recipe.settable if key not in unbound
+        }
         given |= own_constants(self.plant.slaves[name])
         values = [(ports[key], value) for key, value in given.items()]
-        return Component(name, source, "CoSimulation", connectors, values)
+        return ComponentElement(name, source, "CoSimulation", connectors, values)
 
-    def _foreign(self, name: str, slave: Slave) -> Component:
+    def _foreign(self, name: str, slave: Slave) -> ComponentElement:
         entry, clock = self.plant.scenario.slaves[name], self.plant.clock
-        path, description = source_file(entry), slave.description
+        path, description = entry.source_file(), slave.description
         assert path
         fmu = Fmu(path)
         if fmu.model.fmiVersion.startswith("3"):
-            raise ValueError(f"SSP 1.0 cannot hold {path.name}, which is an FMI 3 FMU.")
-        run = RunContext(clock.start, clock.seconds(clock.steps), seed_of(name, self.plant.seed))
+            raise InputError(f"SSP 1.0 cannot hold {path.name}, which is an FMI 3 FMU.")
+        run = clock.context(name, self.plant.seed)
         given = run_values(run) | {key: description.parameters[key] for key in description.given}
         given |= own_constants(self.plant.slaves[name])
         given |= {f"{stream}.lag": 0.0 for stream in description.streams}
@@ -160,11 +161,11 @@ class _Packer:
             implementation = {ours: key for key, ours in INTERFACES.items()}[chosen.value]
         for link in self.links:
             if link.source.slave == name and link.source.port.name not in fmu.outputs:
-                raise ValueError(f"SSP cannot connect {link.source}, which is a local variable.")
+                raise InputError(f"SSP cannot connect {link.source}, which is a local variable.")
         connectors = [
             port
             for port in description.ports.values()
             if port.causality == "input" or port.name in fmu.outputs
         ]
         source = self._source(path, path.stem, lambda copy: shutil.copyfile(path, copy))
-        return Component(name, source, implementation, connectors, values)
+        return ComponentElement(name, source, implementation, connectors, values)

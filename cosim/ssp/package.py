@@ -11,9 +11,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
-from cosim.errors import InputError, unknown
-from cosim.model.scenario import Scenario
-from cosim.model.zips import ZIP_FAULTS, check_size, escapes
+from cosim.errors import InputError, at, unknown
+from cosim.io.zips import ZIP_FAULTS, check_size, escapes
+from cosim.scenario.scenario import Scenario
 
 MAIN = "SystemStructure.ssd"
 _ZIP_FAULTS = (*ZIP_FAULTS, OSError, ValueError)
@@ -29,24 +29,22 @@ class Package:
         self._unpacked: dict[str, Path] = {}
         self.main = path
         if path.suffix.lower() == ".ssp":
-            try:
+            with at(path):
                 self._open()
                 self.main = self._unpack(MAIN)
-            except ValueError as error:
-                raise InputError(f"{path}: {error}") from None
 
     def _open(self) -> None:
         resources = self._scenario.resources
         try:
             self._archive = resources.enter_context(zipfile.ZipFile(self.path))
         except _ZIP_FAULTS as error:
-            raise ValueError(f"this is not a readable zip archive: {error}.") from None
+            raise InputError(f"this is not a readable zip archive: {error}.") from None
         check_size(self._archive)
         for name, count in Counter(self._archive.namelist()).items():
             if escapes(name):
-                raise ValueError(f'the entry "{name}" leads out of the archive.')
+                raise InputError(f'the entry "{name}" leads out of the archive.')
             if count > 1 and not name.endswith("/"):
-                raise ValueError(f'the archive has {count} entries named "{name}".')
+                raise InputError(f'the archive has {count} entries named "{name}".')
             if name.endswith(".ssd") and "/" not in name and name != MAIN:
                 self._scenario.notes[name] = f"{self.path}: {MAIN} is run, not the variant {name}."
         self._folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
@@ -57,22 +55,22 @@ class Package:
         return self._shown[file]
 
     def file(self, source: str) -> Path:
-        """The file that a `source` URI names. Raises ValueError."""
+        """The file that a `source` URI names. Raises InputError."""
         uri = urlsplit(source)
         if uri.scheme not in ("", "file") or uri.netloc or uri.path.startswith("//"):
-            raise ValueError(f'the source "{source}" is not a local file. Nothing is fetched.')
+            raise InputError(f'the source "{source}" is not a local file. Nothing is fetched.')
         if uri.query or uri.fragment:
-            raise ValueError(
+            raise InputError(
                 f'the source "{source}" has a query or fragment, which is unsupported.'
             )
         if self._archive is not None:
             name = posixpath.normpath(unquote(uri.path))
             if uri.scheme or escapes(name):
-                raise ValueError(f'the source "{source}" leads out of the archive.')
+                raise InputError(f'the source "{source}" leads out of the archive.')
             return self._unpack(name)
         file = self.path.parent / url2pathname(uri.path)
         if not file.is_file():
-            raise ValueError(f"the file {file} does not exist.")
+            raise InputError(f"the file {file} does not exist.")
         self._shown[file] = str(file)
         self._scenario.files.append(file.resolve())
         return file
@@ -82,10 +80,10 @@ class Package:
         if name in self._unpacked:
             return self._unpacked[name]
         if name not in self._archive.namelist():
-            raise ValueError(f"the archive has {unknown('file', name, self._archive.namelist())}")
+            raise InputError(f"the archive has {unknown('file', name, self._archive.namelist())}")
         size = self._archive.getinfo(name).file_size
         if size > shutil.disk_usage(self._folder).free / 2:
-            raise ValueError(f"{name} unpacks to {size:,} bytes, over half the free disk space.")
+            raise InputError(f"{name} unpacks to {size:,} bytes, over half the free disk space.")
         # A folder for each file keeps apart names that differ only in case.
         file = self._folder / str(len(self._unpacked)) / posixpath.basename(name)
         try:
@@ -93,6 +91,6 @@ class Package:
             with self._archive.open(name) as packed, file.open("wb") as copy:
                 shutil.copyfileobj(packed, copy)
         except _ZIP_FAULTS as error:
-            raise ValueError(f"{name} cannot be unpacked: {error}.") from None
+            raise InputError(f"{name} cannot be unpacked: {error}.") from None
         self._unpacked[name], self._shown[file] = file, f"{self.path}/{name}"
         return file

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
-from cosim.errors import Problems, unknown
+from cosim import units
+from cosim.errors import InputError, Problems, at, unknown
 from cosim.fmi.recipe import run_values
-from cosim.master.clock import read_clock
-from cosim.master.loading import seed_of
-from cosim.model import units
-from cosim.model.component import RunContext
-from cosim.model.scenario import Scenario, SlaveEntry, Transformed, merge
 from cosim.model.settings import Setting
-from cosim.model.units import Conversion
+from cosim.plant.clock import read_clock
+from cosim.scenario.files import merge
+from cosim.scenario.scenario import Scenario, SlaveEntry, Transformed
 from cosim.ssp.aliases import Aliases
 from cosim.ssp.annotation import read_annotation
 from cosim.ssp.bindings import Bound, read_bindings
-from cosim.ssp.conversions import Transfer, Unit, agree, along
+from cosim.ssp.conversions import Transformation, Unit, agree, along
 from cosim.ssp.documents import Node, read_xml, validated
 from cosim.ssp.package import Package
 from cosim.ssp.structure import Connector, Element, Fmu, read_structure
+from cosim.units import Conversion
 
 INTERFACES = {"CoSimulation": "co_simulation", "ModelExchange": "model_exchange"}
 _TYPES = {
@@ -84,15 +82,13 @@ def _supply(
     if target.feed and origin.owner.fmu:
         place = target.feed[1].place
         if origin.kind != "output" or target.kind != "input":
-            raise ValueError(
+            raise InputError(
                 f"{place}: a connection from {origin} ({origin.kind}) to {target} ({target.kind}) "
                 "is not supported, only one from an output to an input."
             )
-        try:
+        with at(f"{place}: from {origin} to {target}"):
             name = aliases.get(str(target), (str(target),))[0]
             scenario.connections[name] = Setting(_link(passed, aliases, scenario), place)
-        except ValueError as error:
-            raise ValueError(f"{place}: from {origin} to {target}: {error}") from None
         for connector in valued[valued[:1] == [origin] :]:
             scenario.warnings.append(
                 f"{bound[connector].place}: {target} is connected, so it starts with the value "
@@ -101,12 +97,12 @@ def _supply(
     elif valued:
         value = bound[valued[0]]
         for rival in (bound[each] for each in valued[1:] if bound[each].rank >= value.rank):
-            raise ValueError(
+            raise InputError(
                 f"{rival.place}: {target} also gets a value through the connector {valued[0]}, "
                 f"from {value.place}. Remove one of them."
             )
         route = [(value.transfer, valued[0].unit), *_route(passed[passed.index(valued[0]) :])]
-        try:
+        with at(f"{value.place}: for {target}"):
             name, start = target.name, _start_value(value, route, target)
             if str(target) in aliases:  # Our name may be the FMU's own, with another unit.
                 alias, unit = aliases[str(target)]
@@ -115,8 +111,6 @@ def _supply(
                     units.conversion(_stated_unit(target, scenario), unit),
                 )
                 start = convert(start) if isinstance(start, float) else start
-        except ValueError as error:
-            raise ValueError(f"{value.place}: for {target}: {error}") from None
         if value.unit and value.transfer.converts_units and not any(unit for _, unit in route):
             scenario.warnings.append(
                 f"{value.place}: {target} states no unit, and is taken to be in {value.unit.name}."
@@ -129,7 +123,7 @@ def _supply(
         )
 
 
-def _route(passed: list[Connector]) -> list[tuple[Transfer, Unit | None]]:
+def _route(passed: list[Connector]) -> list[tuple[Transformation, Unit | None]]:
     return [(connector.feed[1], connector.unit) for connector in passed[1:] if connector.feed]
 
 
@@ -142,7 +136,7 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
     total, stated = along(source.unit, route), (unit, target_unit)
     assert target.owner.fmu
     if total != Conversion() and target.owner.fmu.ports[target.name].kind is not float:
-        raise ValueError("only a Real can be transformed.")
+        raise InputError("only a Real can be transformed.")
     if str(source) in aliases:
         total = units.conversion(unit, _stated_unit(source, scenario)).then(total)
     if str(target) in aliases:
@@ -154,7 +148,7 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
         if not is_suppressed:
             raise
         return Transformed(name, *total, converts_units=False)
-    except ValueError:  # Only the package defines these units.
+    except InputError:  # Only the package defines these units.
         return Transformed(name, *total, converts_units=False)
     if agree(total, usual):
         return name
@@ -169,25 +163,27 @@ def _stated_unit(end: Connector, scenario: Scenario) -> str | None:
     given = scenario.slaves[end.owner.name].units.get(end.name)
     port = end.owner.fmu.ports.get(end.name)
     if port is None:
-        raise ValueError(f"the type of {end} is not supported.")
+        raise InputError(f"the type of {end} is not supported.")
     return given.value if given else port.unit
 
 
-def _start_value(bound: Bound, route: list[tuple[Transfer, Unit | None]], target: Connector) -> Any:
+def _start_value(
+    bound: Bound, route: list[tuple[Transformation, Unit | None]], target: Connector
+) -> object:
     fmu = target.owner.fmu
     assert fmu
     if target.name not in fmu.settable:
-        raise ValueError("the FMU does not let this variable be set.")
+        raise InputError("the FMU does not let this variable be set.")
     kind = fmu.settable[target.name].kind
     if kind not in _TYPES:
-        raise ValueError("a Binary variable cannot be given a value.")
+        raise InputError("a Binary variable cannot be given a value.")
     if bound.type not in _TYPES[kind]:
-        raise ValueError(f"the value is of type {bound.type}, but must be {_TYPES[kind][0]}.")
+        raise InputError(f"the value is of type {bound.type}, but must be {_TYPES[kind][0]}.")
     conversion = along(bound.unit, route)
     if kind is float:
         return conversion(bound.value)
     if conversion != Conversion():
-        raise ValueError("only a Real can be transformed.")
+        raise InputError("only a Real can be transformed.")
     return _item(fmu, target.name, bound.value) if bound.type == "Enumeration" else bound.value
 
 
@@ -195,7 +191,7 @@ def _item(fmu: Fmu, variable: str, name: str) -> int:
     declared = getattr(fmu.variables.get(variable), "declaredType", None)
     items = {item.name: item.value for item in getattr(declared, "items", ())}
     if name not in items:
-        raise ValueError(f"its enumeration has {unknown('item', name, items)}")
+        raise InputError(f"its enumeration has {unknown('item', name, items)}")
     return int(items[name])
 
 
@@ -231,9 +227,7 @@ def _release_run_values(scenario: Scenario) -> None:
     seed = scenario.simulation.get("seed")
     clock = read_clock(scenario, Problems())
     for name, entry in scenario.slaves.items():
-        run = RunContext(
-            clock.start, clock.seconds(clock.steps), seed_of(name, seed.value if seed else 0)
-        )
+        run = clock.context(name, seed.value if seed else 0)
         for key, value in run_values(run).items():
             if key in entry.parameters and entry.parameters[key].value == value:
                 del entry.parameters[key]

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from cosim.errors import InputError, Problems, unknown
+from cosim.fmi.importing.archive import Archive
 from cosim.model.ports import Port
-from cosim.ssp.conversions import Transfer, Unit, Units
+from cosim.ssp.conversions import Transformation, Unit, Units
 from cosim.ssp.documents import Node
 from cosim.ssp.package import Package
 
@@ -28,7 +28,7 @@ class Connector:
     kind: str
     place: str
     unit: Unit | None = None
-    feed: tuple[Connector, Transfer] | None = None
+    feed: tuple[Connector, Transformation] | None = None
 
     def __str__(self) -> str:
         return f"{self.owner.name}.{self.name}" if self.owner.name else self.name
@@ -47,14 +47,14 @@ class Fmu:
     """What the components with one source share."""
 
     def __init__(self, path: Path) -> None:
-        from cosim.fmi.archive import Archive  # FMPy is slow to import, and few runs need it.
-
         archive = Archive(path)
         self.path, self.model = path, archive.model
-        self.settable = archive.settable()
-        self.ports: dict[str, Port] = self.settable | archive.ports()
-        self.outputs = {key for key, port in archive.ports().items() if port.causality == "output"}
-        self.variables: dict[str, Any] = {item.name: item for item in self.model.modelVariables}
+        self.settable = archive.variables.settable
+        self.ports: dict[str, Port] = self.settable | archive.variables.ports
+        self.outputs = {
+            key for key, port in archive.variables.ports.items() if port.causality == "output"
+        }
+        self.variables = {item.name: item for item in self.model.modelVariables}
 
     def unit(self, name: str) -> Unit | None:
         port = self.ports.get(name)
@@ -136,25 +136,25 @@ class _Reader:
 
     def _fmu(self, node: Node) -> Fmu:
         if node.get("type", _FMU) != _FMU:
-            raise ValueError(f"a component of type {node.get('type')} is not supported, only FMUs.")
+            raise InputError(f"a component of type {node.get('type')} is not supported, only FMUs.")
         path = self.package.file(node.get("source"))
         if path not in self._fmus:
             try:
                 self._fmus[path] = Fmu(path)
             except ValueError as error:
-                raise ValueError(str(error).replace(str(path), self.package.shown(path))) from None
+                raise InputError(str(error).replace(str(path), self.package.shown(path))) from None
         model, wanted = self._fmus[path].model, node.get("implementation")
         offered = {"CoSimulation": model.coSimulation, "ModelExchange": model.modelExchange}
         if offered.get(wanted, True) is None:
-            raise ValueError(f"{node.get('source')} does not have the implementation {wanted}.")
+            raise InputError(f"{node.get('source')} does not have the implementation {wanted}.")
         return self._fmus[path]
 
     def _declare(self, element: Element, node: Node) -> None:
         name, kind = node.get("name"), node.get("kind")
         if name in element.connectors:
-            raise ValueError(f'there are two connectors named "{name}".')
+            raise InputError(f'there are two connectors named "{name}".')
         if kind == "inout":
-            raise ValueError("a connector of kind inout is not supported.")
+            raise InputError("a connector of kind inout is not supported.")
         connector = Connector(element, name, kind, node.place, self.units.of(node.first("Real")))
         element.connectors[name] = connector
         if element.fmu:
@@ -165,7 +165,7 @@ def _fit(connector: Connector, node: Node, fmu: Fmu) -> None:
     """Check a component's connector against the variable behind it."""
     name, source = connector.name, connector.owner.node.get("source")
     if name not in fmu.variables and name not in fmu.ports:
-        raise ValueError(f"{source} has {unknown('variable', name, fmu.variables)}")
+        raise InputError(f"{source} has {unknown('variable', name, fmu.variables)}")
     port = fmu.ports.get(name)
     causality = fmu.variables[name].causality if name in fmu.variables else None
     # FMI 1.0 has other causalities than SSP, so the port's counts too.
@@ -175,14 +175,14 @@ def _fit(connector: Connector, node: Node, fmu: Fmu) -> None:
         else causality
     )
     if connector.kind not in (causality, found):
-        raise ValueError(f"{connector} is of kind {connector.kind}, but {found} in {source}.")
+        raise InputError(f"{connector} is of kind {connector.kind}, but {found} in {source}.")
     for typed in node.all("*"):
         if port and _KINDS.get(typed.tag, port.kind) is not port.kind:
-            raise ValueError(f"{connector} is of type {typed.tag}, but not in {source}.")
+            raise InputError(f"{connector} is of type {typed.tag}, but not in {source}.")
     stated, own = connector.unit, fmu.unit(name)
     if own and own.exponents is not None:
         if stated and stated.name != own.name and not stated.equals(own):
-            raise ValueError(f"{connector} is in {stated.name}, but in {own.name} in {source}.")
+            raise InputError(f"{connector} is in {stated.name}, but in {own.name} in {source}.")
         connector.unit = own
     connector.unit = connector.unit or own
 
@@ -199,7 +199,7 @@ def _connect(system: Element, node: Node) -> None:
     source, target = ends if gives[0] else ends[::-1]
     if target.feed:
         raise node.error(f"{target} already has a source, from {target.feed[1].place}.")
-    target.feed = source, Transfer.of(node)
+    target.feed = source, Transformation.of(node)
 
 
 def _end(system: Element, node: Node, side: str) -> Connector:

@@ -15,12 +15,12 @@ from urllib.parse import quote
 from lxml import etree
 
 from cosim.fmi.model_description import TAGS, base_unit, fmi_unit
-from cosim.master.plant import Plant
-from cosim.model.graph import Link
 from cosim.model.ports import Port
-from cosim.model.units import Conversion
+from cosim.plant.graph import Link
+from cosim.plant.plant import Plant
 from cosim.ssp import annotation
 from cosim.ssp.documents import NAMESPACES
+from cosim.units import Conversion
 
 _OSP = "http://opensimulationplatform.com/SSP/OSPAnnotations"
 _PREFIXES = {key: NAMESPACES[key] for key in ("ssd", "ssc", "ssv")} | {
@@ -30,17 +30,17 @@ _PREFIXES = {key: NAMESPACES[key] for key in ("ssd", "ssc", "ssv")} | {
 
 
 @dataclass
-class Component:
+class ComponentElement:
     name: str
     source: str
     """The FMU's name in the archive."""
     implementation: str
     connectors: list[Port]
-    values: list[tuple[Port, Any]]
+    values: Sequence[tuple[Port, Any]]
 
 
 def system_structure(
-    plant: Plant, components: Sequence[Component], links: Sequence[Link], extras: str
+    plant: Plant, components: Sequence[ComponentElement], links: Sequence[Link], extras: str
 ) -> bytes:
     scenario, clock = plant.scenario, plant.clock
     root = etree.Element(
@@ -61,7 +61,7 @@ def system_structure(
             _add_connection(connections, link)
     ports = [port for item in components for port in item.connectors]
     _add_units(root, ports + [port for item in components for port, _ in item.values])
-    stop = repr(clock.seconds(clock.steps))
+    stop = repr(clock.duration)
     experiment = _add(root, "ssd:DefaultExperiment", startTime="0.0", stopTime=stop)
     algorithm = _add(_annotation(experiment, "com.opensimulationplatform"), "osp:Algorithm")
     _add(algorithm, "osp:FixedStepAlgorithm", baseStepSize=repr(clock.seconds(1)))
@@ -69,7 +69,7 @@ def system_structure(
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
 
 
-def _add_component(elements: Any, component: Component) -> None:
+def _add_component(elements: etree._Element, component: ComponentElement) -> None:
     element = _add(
         elements,
         "ssd:Component",
@@ -92,13 +92,13 @@ def _add_component(elements: Any, component: Component) -> None:
             _add_typed(_add(parameters, "ssv:Parameter", name=port.name), "ssv", port, value=text)
 
 
-def _add_typed(parent: Any, prefix: str, port: Port, **attributes: str) -> None:
+def _add_typed(parent: etree._Element, prefix: str, port: Port, **attributes: str) -> None:
     if unit := _unit(port):
         attributes["unit"] = unit
     _add(parent, f"{prefix}:{TAGS.get(port.kind, 'String')}", **attributes)
 
 
-def _add_connection(connections: Any, link: Link) -> None:
+def _add_connection(connections: etree._Element, link: Link) -> None:
     source, target = link.source, link.target
     connection = _add(
         connections,
@@ -117,7 +117,7 @@ def _add_connection(connections: Any, link: Link) -> None:
         _add(connection, "ssc:LinearTransformation", factor=factor, offset=offset)
 
 
-def _add_units(root: Any, ports: Iterable[Port]) -> None:
+def _add_units(root: etree._Element, ports: Iterable[Port]) -> None:
     if names := sorted({unit for port in ports if (unit := _unit(port))}):
         definitions = _add(root, "ssd:Units")
         for name in names:
@@ -130,11 +130,11 @@ def _unit(port: Port) -> str | None:
     return fmi_unit(str(port.unit)) if is_defined else None
 
 
-def _annotation(parent: Any, kind: str) -> Any:
+def _annotation(parent: etree._Element, kind: str) -> etree._Element:
     return _add(_add(parent, "ssd:Annotations"), "ssc:Annotation", type=kind)
 
 
-def _add(parent: Any, tag: str, /, **attributes: str) -> Any:
+def _add(parent: etree._Element, tag: str, /, **attributes: str) -> etree._Element:
     return etree.SubElement(parent, _qualified(tag), attributes)
 
 

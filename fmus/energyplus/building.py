@@ -1,22 +1,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from cosim import POSITIVE, File, Input, Output, Parameter, PythonComponent, RunContext
-from cosim.errors import Problems
-from cosim.model.component import declarations
+from cosim import POSITIVE, File, Input, InputError, Output, Parameter, PythonComponent, RunContext
+from cosim.extend import DynamicPort, DynamicPorts, Periodic, Problems, at, declarations
 from fmus.energyplus import package
 from fmus.energyplus.idf import Idf
 from fmus.energyplus.period import covering
 from fmus.energyplus.ports import Request, read_request
-from fmus.energyplus.process import MOST_MESSAGES, Process
+from fmus.energyplus.process import MOST_MESSAGES, EnergyPlusProcess
 
 
-class EnergyPlus(PythonComponent):
+class EnergyPlus(PythonComponent, DynamicPorts, Periodic):
     """A building that EnergyPlus simulates from an IDF. Stands in for TRNSYS Type 56.
 
     Each entry of `outputs` and `actuators` becomes a port, in the unit that EnergyPlus states.
@@ -46,7 +46,7 @@ class EnergyPlus(PythonComponent):
     commands = Input(description="One input for each of `actuators`", size="actuators")
     readings = Output(description="One output for each of `outputs`", size=..., depends_on=())
 
-    _process: Process | None = None
+    _process: EnergyPlusProcess | None = None
     _units: dict[str, str] | None = None
 
     def initialise(self, run: RunContext) -> None:
@@ -79,7 +79,7 @@ class EnergyPlus(PythonComponent):
     def _named(self, what: str, file: str) -> str:
         if name := getattr(self, f"reference_{what}"):
             return str(name)
-        raise ValueError(f'give the parameter "{file}" or "reference_{what}".')
+        raise InputError(f'give the parameter "{file}" or "reference_{what}".')
 
     def _requests(self, problems: Problems) -> list[Request]:
         requests, taken, driven = [], set(declarations(type(self))), set()
@@ -87,18 +87,18 @@ class EnergyPlus(PythonComponent):
             for port, text in getattr(self, table).items():
                 with problems.at(f"{table}.{port}"):
                     if port in taken:
-                        raise ValueError("a parameter or another port has this name already.")
+                        raise InputError("a parameter or another port has this name already.")
                     taken.add(port)
                     request = read_request(table, port, text)
                     target = ",".join(request.fields).upper()
                     if table == "actuators" and target in driven:
-                        raise ValueError("another port drives this actuator already.")
+                        raise InputError("another port drives this actuator already.")
                     driven.add(target)
                     requests.append(request)
         return requests
 
     def _start(self, idf: Idf, weather: Path, requests: list[Request]) -> None:
-        process = self._process = Process(self.timeout)
+        process = self._process = EnergyPlusProcess(self.timeout)
         process.send(
             {
                 "idf": idf.text(),
@@ -110,51 +110,49 @@ class EnergyPlus(PythonComponent):
             }
         )
         problems, units = Problems(), {}
-        with problems.at(idf.path.name):
+        with at(idf.path.name):
             answer = process.receive()
-        problems.raise_any()
         problems.lines += answer["problems"]
         for request, point in zip(requests, answer["points"], strict=True):
             if point:
                 with problems.at(request.place):
                     units[request.port] = request.unit(*point)
         problems.raise_any()
-        with problems.at(idf.path.name):
+        with at(idf.path.name):
             self.readings = np.array(process.receive()["values"], dtype=float)
-        problems.raise_any()
         self._units = units
         self._note_errors(process)
 
-    def _note_errors(self, process: Process) -> None:
+    def _note_errors(self, process: EnergyPlusProcess) -> None:
         """EnergyPlus goes on after some errors that bear on its numbers."""
         for message in process.messages("Severe |Warning Version")[:MOST_MESSAGES]:
             if (note := f"EnergyPlus says: {message}") not in self._run.notes:
                 self._run.notes.append(note)
 
-    def _element_ports(self) -> dict[str, list[tuple[str, str | None]]]:
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
         if self._units is not None:
             return {
-                "commands": [(port, self._units[port]) for port in self.actuators],
-                "readings": [(port, self._units[port]) for port in self.outputs],
+                "commands": [DynamicPort(port, self._units[port]) for port in self.actuators],
+                "readings": [DynamicPort(port, self._units[port]) for port in self.outputs],
             }
         # Constants are read before EnergyPlus starts, when only a given unit is known.
         given: dict[str, str | None] = dict.fromkeys(self.actuators)
         for port, text in self.actuators.items():
-            with suppress(ValueError):  # `initialise` reports it.
+            with suppress(InputError):  # `initialise` reports it.
                 given[port] = read_request("actuators", port, text).given_unit
-        return {"commands": list(given.items())}
+        return {"commands": [DynamicPort(*each) for each in given.items()]}
 
-    def _check_period(self, period: float) -> None:
+    def check_period(self, period: float) -> None:
         if abs(period - self.time_step) > 1e-6:
-            raise ValueError(
+            raise InputError(
                 f"the step is {period:g} s, but time_step is {self.time_step:g} s. Make them equal."
             )
         if abs(math.remainder(self._run.duration or 0, period)) > 1e-6:
-            raise ValueError(f"the duration is not a whole number of time steps of {period:g} s.")
+            raise InputError(f"the duration is not a whole number of time steps of {period:g} s.")
 
     def step(self, t: float, dt: float) -> None:
         assert self._process
-        self._check_period(dt)  # In an FMU, only the first step tells.
+        self.check_period(dt)  # In an FMU, only the first step tells.
         if abs(t - self._steps * self.time_step) > 1e-3:
             raise ValueError(
                 f"the step starts at {t:.12g} s, but EnergyPlus is at "

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import unknown
+from cosim.extend import unknown
 
 
 @dataclass(frozen=True)
-class Point:
+class ExchangePoint:
     handle: int
     unit: str
     is_meter: bool = False
@@ -22,7 +22,7 @@ class Point:
 
 
 class Catalogue:
-    def __init__(self, exchange: Any, state: Any) -> None:
+    def __init__(self, exchange: Any, state: int) -> None:
         self._exchange, self._state = exchange, state
         self._offered = exchange.get_api_data(state)
         # Only this file lists every variable, and says how each is to be added up.
@@ -34,14 +34,14 @@ class Catalogue:
             )
         }
 
-    def find(self, kind: str, fields: Sequence[str]) -> Point:
+    def find(self, kind: str, fields: Sequence[str]) -> ExchangePoint:
         """Raises ValueError with a suggestion."""
         finders: Any = {
             "variable": self._variable,
             "meter": self._meter,
             "actuator": self._actuator,
         }
-        point: Point = finders[kind](*fields)
+        point: ExchangePoint = finders[kind](*fields)
         if point.handle < 0:
             raise ValueError(f"EnergyPlus lists this {kind}, but gives no access to it.")
         return point
@@ -49,7 +49,7 @@ class Catalogue:
     def _having(self, what: str) -> list[Any]:
         return [item for item in self._offered if item.what == what]
 
-    def _variable(self, key: str, name: str) -> Point:
+    def _variable(self, key: str, name: str) -> ExchangePoint:
         if key.upper() in map(str.upper, self._variables):
             raise ValueError(f'the key comes first: "{name}, {key}".')
         name = _spelt("output variable", name, self._variables)
@@ -60,9 +60,9 @@ class Catalogue:
             keys = [item.key for item in self._having("OutputVariable") if _same(item.name, name)]
             key = _spelt(f"{name} with the key", key, keys)
             handle = self._exchange.get_variable_handle(self._state, name, key)
-        return Point(handle, unit, summed=store == "Sum", per_system_step=step != "Zone")
+        return ExchangePoint(handle, unit, summed=store == "Sum", per_system_step=step != "Zone")
 
-    def _meter(self, name: str) -> Point:
+    def _meter(self, name: str) -> ExchangePoint:
         if name.upper() in map(str.upper, self._variables):
             raise ValueError(f'a variable needs its key: "KEY, {name}".')
         meters = {item.key: item.unit for item in self._having("OutputMeter")}
@@ -70,9 +70,9 @@ class Catalogue:
         handle = self._exchange.get_meter_handle(self._state, name)
         if handle < 0 and name == next(iter(meters)):
             handle = 0  # EnergyPlus 25.2 takes the first meter's index for "not found".
-        return Point(handle, meters[name], is_meter=True, summed=True)
+        return ExchangePoint(handle, meters[name], is_meter=True, summed=True)
 
-    def _actuator(self, key: str, component: str, control: str) -> Point:
+    def _actuator(self, key: str, component: str, control: str) -> ExchangePoint:
         found = self._having("Actuator")
         component = _spelt("actuator's component type", component, (item.name for item in found))
         found = [item for item in found if _same(item.name, component)]
@@ -80,7 +80,7 @@ class Catalogue:
         keys = {item.key: item.unit for item in found if _same(item.type, control)}
         key = _spelt(f"{component} with the key", key, keys)
         handle = self._exchange.get_actuator_handle(self._state, component, control, key)
-        return Point(handle, keys[key])
+        return ExchangePoint(handle, keys[key])
 
 
 def _same(one: str, other: str) -> bool:

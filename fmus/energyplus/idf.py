@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cosim.model import places
-from cosim.model.text import read_text
+from cosim import InputError
+from cosim.extend import located, read_text
 from fmus.energyplus.period import Period
 from fmus.energyplus.ports import Request
 
@@ -27,7 +27,7 @@ class Idf:
         self._pieces = _split(text, str(path)) + _split(extra_objects, "extra_objects")
         self._objects = [[field.strip() for field in piece.split(",")] for piece in self._pieces]
         if self._find("externalinterface.*"):
-            raise ValueError(
+            raise InputError(
                 f"{path} has ExternalInterface objects, which wait for another master. "
                 "Remove them, and name the variables under outputs and actuators."
             )
@@ -83,7 +83,7 @@ class Idf:
                 return float(text)
         except ValueError:
             pass
-        raise ValueError(f'{self.path}, {place}: expected a number of steps, not "{text}".')
+        raise InputError(f'{self.path}, {place}: expected a number of steps, not "{text}".')
 
     def report(self, outputs: Iterable[Request]) -> None:
         self._take(_REPORTS)
@@ -100,9 +100,9 @@ class Idf:
         for name, index in _FILE_FIELDS.items():
             for fields in self._take(name):
                 if len(fields) > index and fields[index]:
-                    file = places.found(self.path.parent, fields[index].replace("\\", "/"))
+                    file = located(self.path.parent, fields[index].replace("\\", "/"))
                     if not file.is_file():
-                        raise ValueError(f"{self.path}, {fields[0]}: {file} does not exist.")
+                        raise InputError(f"{self.path}, {fields[0]}: {file} does not exist.")
                     fields[index] = str(file)
                 self._add(*fields)
 
@@ -110,7 +110,7 @@ class Idf:
 def _split(text: str, place: str) -> list[str]:
     *pieces, rest = re.sub(r"!.*", "", text).split(";")
     if rest.strip():
-        raise ValueError(
+        raise InputError(
             f'{place} is not in IDF syntax: no ";" ends {" ".join(rest.split())[:60]!r}.'
         )
     return pieces

@@ -5,13 +5,14 @@ from __future__ import annotations
 import importlib.util
 from pathlib import Path
 
-from cosim.errors import unknown
+from cosim import InputError
+from cosim.extend import unknown
 
 
 def folder() -> Path:
     found = importlib.util.find_spec("pyenergyplus")
     if found is None or found.origin is None:
-        raise ValueError(
+        raise InputError(
             "EnergyPlus is not installed. In a checkout, run tools/prepare energyplus; "
             "elsewhere, pip install 'thermal-cosim[energyplus]'"
         )
@@ -34,4 +35,4 @@ def _shipped(parameter: str, name: str, pattern: str) -> Path:
     message = unknown("shipped file", name, similar or files)
     if message.endswith('".'):
         message += f" Choose from: {', '.join(files)}."
-    raise ValueError(f"{parameter}: {message}")
+    raise InputError(f"{parameter}: {message}")

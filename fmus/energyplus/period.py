@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from cosim import InputError
+from cosim.extend import DAY
+
 TIME_STEPS = tuple(60 * minutes for minutes in range(1, 61) if 60 % minutes == 0)
 UNKNOWN_DURATION = timedelta(days=366)
 
@@ -23,19 +26,19 @@ class Period:
     def steps(self) -> int:
         """From the start of the run to the last midnight."""
         days = (self.last_day - self.first_day).days + 1
-        return days * 86400 // self.time_step - self.lead_steps
+        return days * int(DAY) // self.time_step - self.lead_steps
 
 
 def covering(start: datetime, duration: float | None, time_step: float, weather: Path) -> Period:
     if time_step not in TIME_STEPS:
-        raise ValueError(
+        raise InputError(
             f"time_step is {time_step:g} s, but EnergyPlus takes only "
             f"{', '.join(map(str, TIME_STEPS))} s."
         )
     since_midnight = start - start.replace(hour=0, minute=0, second=0, microsecond=0)
     lead_steps, rest = divmod(since_midnight, timedelta(seconds=time_step))
     if rest:
-        raise ValueError(
+        raise InputError(
             f"the start, {start}, is not a whole number of time steps of {time_step:g} s "
             "after midnight."
         )
@@ -48,7 +51,7 @@ def covering(start: datetime, duration: float | None, time_step: float, weather:
                 last = date(year, 2, 28)
             elif first <= leap_day <= last:
                 # EnergyPlus would skip the day, and run a day ahead of the plant from then on.
-                raise ValueError(
+                raise InputError(
                     f"the run includes {leap_day}, but {weather.name} has no 29 February. "
                     "Start in another year."
                 )
@@ -61,4 +64,4 @@ def _has_leap_day(weather: Path) -> bool:
             keyword, _, rest = file.readline().upper().partition(",")
             if keyword.startswith("HOLIDAYS/DAYLIGHT"):
                 return rest.strip().startswith("Y")
-    raise ValueError(f"{weather} is not an EPW weather file: it has no line on holidays.")
+    raise InputError(f"{weather} is not an EPW weather file: it has no line on holidays.")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from cosim.model import units
+from cosim import InputError
+from cosim.extend import units
 
 _FORMS = {
     "outputs": ({1: "meter", 2: "variable"}, '"KEY, VARIABLE" or "METER"'),
@@ -53,12 +54,12 @@ class Request:
         unit = _UNITS.get(stated, self.given_unit)
         if unit is None:
             cause = f'its unit "{stated}" is not known here' if stated else "it states no unit"
-            raise ValueError(
+            raise InputError(
                 f"EnergyPlus has this {self.kind}, but {cause}. "
                 "End the entry with its unit, such as [degC], or [1] for a plain number."
             )
         if self.given_unit not in (None, unit):
-            raise ValueError(
+            raise InputError(
                 f"EnergyPlus has this {self.kind} in {unit}, not {self.given_unit}. "
                 "Leave the unit out: connections convert it."
             )
@@ -69,7 +70,7 @@ class Request:
 
 def read_request(table: str, port: str, text: str) -> Request:
     if not (port.isidentifier() and port.isascii()):
-        raise ValueError("a port's name takes letters, digits and _, and starts with no digit.")
+        raise InputError("a port's name takes letters, digits and _, and starts with no digit.")
     unit = None
     if match := re.fullmatch(r"(.*)\[([^\[\]]*)\]\s*", text, re.S):
         text, unit = match[1], units.spelling(match[2])
@@ -77,7 +78,7 @@ def read_request(table: str, port: str, text: str) -> Request:
     fields = tuple(field.strip() for field in text.split(","))
     kinds, form = _FORMS[table]
     if len(fields) not in kinds or not all(fields) or re.search(r"[;!\n]", "".join(fields)):
-        raise ValueError(f'expected {form}, not "{text}".')
+        raise InputError(f'expected {form}, not "{text}".')
     if table == "actuators" and re.match(r"sizing:|.*autosized", ",".join(fields[1:]), re.I):
-        raise ValueError("this actuator acts only during sizing, which is over at the start.")
+        raise InputError("this actuator acts only during sizing, which is over at the start.")
     return Request(f"{table}.{port}", port, kinds[len(fields)], fields, unit)

@@ -1,80 +1,44 @@
 """The child process, in which EnergyPlus runs and waits for the parent before each time step.
 
-Each message is a line of JSON. The parent sends the job, and then the actuators' values for each
-step. This process answers the job with `points` and `problems`, and then with the `values` at the
+The parent sends the job, and then the actuators' values for each step.
+This process answers the job with `points` and `problems`, and then with the `values` at the
 start and after each step. Until the start it sends empty messages, to show that it is not stuck.
 """
 
 from __future__ import annotations
 
-import json
-import os
-import queue
-import shutil
-import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from fmus.energyplus.catalogue import Catalogue, Point
+from cosim.extend import JsonObject, ParentProcess
+from fmus.energyplus.catalogue import Catalogue, ExchangePoint
 
 WEATHER_RUN_PERIOD = 3
 """EnergyPlus's `kind_of_sim` outside its sizing periods."""
 
 
-class Parent:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._pipe = os.fdopen(os.dup(1), "wb")
-        os.dup2(2, 1)  # What EnergyPlus prints must not get among the messages.
-        self._leaving = threading.Lock()
-        # A thread, so that the parent's death is noticed even while EnergyPlus is stuck.
-        threading.Thread(target=self._listen, daemon=True).start()
-
-    def _listen(self) -> None:
-        for line in sys.stdin.buffer:
-            self._inbox.put(line)
-        self._leave()
-
-    def _leave(self) -> NoReturn:
-        with self._leaving:
-            for _ in range(5):  # EnergyPlus may add a file meanwhile.
-                shutil.rmtree(self._folder, ignore_errors=True)
-            os._exit(0)
-
-    def receive(self) -> Any:
-        return json.loads(self._inbox.get())
-
-    def send(self, **message: Any) -> None:
-        try:
-            self._pipe.write(json.dumps(message).encode() + b"\n")
-            self._pipe.flush()
-        except OSError:
-            self._leave()
-
-    def finish(self, **message: Any) -> NoReturn:
-        """Stay until the parent ends this process, as the folder must go if the parent dies."""
-        self.send(**message)
-        while True:
-            self.receive()
+def _finish(parent: ParentProcess, failure: str) -> NoReturn:
+    """Stay until the parent ends this process, as the folder must go if the parent dies."""
+    parent.send({"failure": failure})
+    while True:
+        parent.receive()
 
 
 class Stepper:
-    def __init__(self, parent: Parent, job: dict[str, Any]) -> None:
+    def __init__(self, parent: ParentProcess, job: JsonObject) -> None:
         from pyenergyplus.api import EnergyPlusAPI
 
         self._parent, self._job = parent, job
         self._api = EnergyPlusAPI()
         self._exchange = self._api.exchange
         self._state = self._api.state_manager.new_state()
-        self._outputs: list[Point] = []
-        self._actuators: list[Point] = []
-        self._commands: list[tuple[Point, float]] = []
+        self._outputs: list[ExchangePoint] = []
+        self._actuators: list[ExchangePoint] = []
+        self._commands: list[tuple[ExchangePoint, float]] = []
         self._totals: list[float] = []
         self._values: list[float] | None = None
         self._steps = 0
@@ -98,15 +62,15 @@ class Stepper:
         Path("in.idf").write_text(self._job["idf"], encoding="utf-8")
         runtime.run_energyplus(state, ["--weather", self._job["weather"], "in.idf"])
 
-    def _guarded(self, action: Callable[[], None]) -> Callable[[Any], None]:
-        def callback(state: Any) -> None:
+    def _guarded(self, action: Callable[[], None]) -> Callable[[int], None]:
+        def callback(state: int) -> None:
             try:
                 if (
                     self._steps <= self._job["lead_steps"]
                     and time.monotonic() > self._last_sign + 0.2
                 ):
                     self._last_sign = time.monotonic()
-                    self._parent.send()
+                    self._parent.send({})
                 exchange = self._exchange
                 if exchange.kind_of_sim(state) == WEATHER_RUN_PERIOD and (
                     exchange.api_data_fully_ready(state)
@@ -114,7 +78,7 @@ class Stepper:
                     action()
             except Exception as error:  # ctypes would print it, and let EnergyPlus go on.
                 traceback.print_exc()
-                self._parent.finish(failure=f"could not be stepped: {error}")
+                _finish(self._parent, f"could not be stepped: {error}")
 
         return callback
 
@@ -125,7 +89,7 @@ class Stepper:
         if self._steps == self._job["lead_steps"]:
             if self._values is None:
                 raise ValueError("it did not warm up, so there are no values to start from")
-            self._parent.send(values=self._values)
+            self._parent.send({"values": self._values})
         self._commands = list(zip(self._actuators, self._parent.receive(), strict=True))
         self._actuate()
 
@@ -151,9 +115,9 @@ class Stepper:
             self._check_clock()
             self._steps += 1
             if self._steps > self._job["lead_steps"]:
-                self._parent.send(values=self._values)
+                self._parent.send({"values": self._values})
 
-    def _read(self, point: Point, total: float) -> float:
+    def _read(self, point: ExchangePoint, total: float) -> float:
         if point.is_meter:
             total = self._exchange.get_meter_value(self._state, point.handle)
         elif not point.per_system_step:
@@ -173,7 +137,7 @@ class Stepper:
             (self._actuators if kind == "actuator" else self._outputs).append(point)
             points.append((point.unit, point.summed))
         self._totals = [0.0] * len(self._outputs)
-        self._parent.send(points=points, problems=problems)
+        self._parent.send({"points": points, "problems": problems})
 
     def _check_clock(self) -> None:
         """Weather that skips a day, or another weekday, would give plausible wrong numbers."""
@@ -194,12 +158,12 @@ class Stepper:
 
 
 def main() -> None:
-    parent = Parent(Path.cwd())
+    parent = ParentProcess()
     try:
         Stepper(parent, parent.receive()).run()
     except (ImportError, OSError) as error:
-        parent.finish(failure=f"could not be started: {error}")
-    parent.finish(failure="stopped")
+        _finish(parent, f"could not be started: {error}")
+    _finish(parent, "stopped")
 
 
 if __name__ == "__main__":

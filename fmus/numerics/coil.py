@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.extend import FloatArray
+
 _SPACING = 10.0
 # Water at 0.6 MPa by IAPWS, every 10 K from 0 °C to 150 °C.
 _VISCOSITY = 1e-6 * np.array(
@@ -61,7 +63,7 @@ def _row(temperature: float) -> tuple[int, float]:
     return int(position), position - int(position)
 
 
-def _value(films: Any, place: tuple[int, float], column: int) -> float:
+def _value(films: FloatArray, place: tuple[int, float], column: int) -> float:
     row, weight = place
     return float(films[row, column] + weight * (films[row + 1, column] - films[row, column]))
 

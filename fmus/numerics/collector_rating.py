@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim import InputError
+
 Array = NDArray[np.float64]
 TILTS = np.linspace(0, 90, 19)
 _TEST_IRRADIANCE = 1000.0
@@ -23,7 +25,7 @@ def local_coefficients(
     """
     intercept, linear, quadratic = rating
     if linear >= test_capacity_rate:
-        raise ValueError("the test flow is too small for these losses. Check its unit.")
+        raise InputError("the test flow is too small for these losses. Check its unit.")
     if reference == "inlet":
         inlet = np.linspace(0, 80, 9)
         gain = intercept * _TEST_IRRADIANCE - linear * inlet - quadratic * inlet**2

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim import InputError
+
 HEALTHY, DEGRADED, OUT = range(3)
 
 
@@ -58,7 +60,7 @@ def _chain(moves: dict[tuple[int, int], float], conditions: list[int]) -> Chain:
         transitions[source - 1, target - 1] = probability
     leaving = transitions.sum(axis=1)
     if leaving.max() > 1:
-        raise ValueError(
+        raise InputError(
             f"state {leaving.argmax() + 1} is left with a probability of {leaving.max():.3g} at "
             "each transition. Shorten `interval`, or check the failure rate and the repair times."
         )

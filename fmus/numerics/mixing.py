@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from cosim.extend import Stream
 
 _SERIES_LIMIT = 0.125
 """Below it, the series is exact to rounding, holds at zero, and is quicker than a call of expm1."""
@@ -39,7 +40,7 @@ def relax(
     return temperature + rise * decay, temperature + rise * mean_share
 
 
-def is_read_next(outlet: Any, t: float, dt: float) -> bool:
+def is_read_next(outlet: Stream, t: float, dt: float) -> bool:
     """Whether a lagged outlet is read after this step. Until then its temperature must stand."""
     if dt >= outlet.lag:
         return True
@@ -47,7 +48,7 @@ def is_read_next(outlet: Any, t: float, dt: float) -> bool:
     return bool(abs(readings - round(readings)) * outlet.lag < dt / 2)
 
 
-def publish(outlet: Any, flow: float, mean: float, last: float, t: float, dt: float) -> None:
+def publish(outlet: Stream, flow: float, mean: float, last: float, t: float, dt: float) -> None:
     """An outlet shows the step's `mean`, or, if it lags, the `last` value for the next step."""
     outlet.mass_flow = flow
     if outlet.lag == 0:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from cosim.extend import FloatArray
 
 INPUTS = ("hot_water", "solar", "space_heating")
 OUTPUT = "auxiliary"
@@ -15,7 +16,7 @@ HIDDEN, INPUT_DELAYS, FEEDBACK_DELAYS, BOUND, WEIGHTS = range(5)
 hidden neuron's with its bias, and then the output's with its bias."""
 
 
-def respond(network: Any, inputs: Any, outputs: Any) -> float:
+def respond(network: FloatArray, inputs: FloatArray, outputs: FloatArray) -> float:
     """The next output. Both histories begin with the newest, in shares of the training's range."""
     bound, place = network[BOUND], WEIGHTS
     hidden, feedback = int(network[HIDDEN]), int(network[FEEDBACK_DELAYS])

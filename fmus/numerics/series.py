@@ -6,10 +6,10 @@ one that does not ends at infinity.
 
 from __future__ import annotations
 
-from typing import Any
+from cosim.extend import FloatArray
 
 
-def find_row(times: Any, time: float, guess: int) -> int:
+def find_row(times: FloatArray, time: float, guess: int) -> int:
     if times[guess] <= time < times[guess + 1]:
         return guess
     low, high = 0, len(times) - 1  # np.searchsorted would import SciPy each time that it loads.
@@ -19,7 +19,7 @@ def find_row(times: Any, time: float, guess: int) -> int:
     return low
 
 
-def held_mean(times: Any, values: Any, row: int, time: float, dt: float) -> float:
+def held_mean(times: FloatArray, values: FloatArray, row: int, time: float, dt: float) -> float:
     """The mean over the step, so that totals do not depend on the step."""
     if time + dt <= times[row + 1]:
         return float(values[row])
@@ -33,6 +33,6 @@ def held_mean(times: Any, values: Any, row: int, time: float, dt: float) -> floa
     return total / dt
 
 
-def interpolated(times: Any, values: Any, row: int, time: float) -> float:
+def interpolated(times: FloatArray, values: FloatArray, row: int, time: float) -> float:
     weight = max(time - times[row], 0.0) / (times[row + 1] - times[row])
     return float(values[row] + (values[row + 1] - values[row]) * weight)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from cosim.extend import FloatArray
 
 OPTICAL, COLLECTOR_LOSS, BASE, CAPACITY, STORE_LOSS, WATER_LEVEL, HEATING_LEVEL, PRICE = range(8)
 """The columns of its row. The levels and the base are in K above the store's lowest temperature."""
@@ -10,7 +10,13 @@ _HIGHEST, _KEPT_WARM = 80.0, 30.0
 
 
 def advance(
-    row: Any, level: float, hot_water: float, sun: float, heating: float, size: float, dt: float
+    row: FloatArray,
+    level: float,
+    hot_water: float,
+    sun: float,
+    heating: float,
+    size: float,
+    dt: float,
 ) -> tuple[float, float]:
     """The store's next level and the auxiliary power. `size` is the field's, over the test's."""
     gain = max(row[OPTICAL] * sun - size * row[COLLECTOR_LOSS] * (row[BASE] + level), 0.0)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.model.archive import read_archive, write_archive
+from cosim import InputError
+from cosim.extend import read_archive, write_archive
 from fmus.numerics import narx, store_model
 
 FORMAT = 1
@@ -31,7 +32,7 @@ class Fitted:
 
     @classmethod
     def read(cls, path: Path) -> Fitted:
-        """Raises ValueError."""
+        """Raises InputError."""
         stored, arrays = read_archive(path, KIND, FORMAT)
         try:
             numbers = (arrays[name].astype(float) for name in ("row", "ranges"))
@@ -40,7 +41,7 @@ class Fitted:
                 return fitted
         except (KeyError, TypeError, ValueError, IndexError):
             pass
-        raise ValueError(f"{path} is damaged: its numbers make no model.")
+        raise InputError(f"{path} is damaged: its numbers make no model.")
 
     def _is_whole(self) -> bool:
         """Compiled code trusts these sizes."""

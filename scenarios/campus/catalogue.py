@@ -5,10 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
-from cosim.data.cells import Row
-from cosim.data.delimited import DelimitedFile
-from cosim.data.headers import name_and_unit, named_table
-from cosim.model import units
+from cosim.extend import DelimitedFile, name_and_unit, named_table, units
 
 
 class Tank(NamedTuple):
@@ -31,10 +28,10 @@ CATALOGUE = (
 
 
 def read_catalogue(path: Path) -> list[Tank]:
-    """From the smallest up. Raises ValueError."""
+    """From the smallest up. Raises InputError."""
     file = DelimitedFile(path, has_names=True)
-    header, rows = named_table(file, lambda row: {"volume", "height"} <= set(_names(row)))
-    names = _names(header)
+    header, rows = named_table(file, lambda row: {"volume", "height"} <= set(_names(row.cells)))
+    names = _names(header.cells)
     if any(names.count(name) != 1 for name in ("volume", "height")):
         raise file.error(header, 'expected a header such as "name, volume [L], height [m]".')
     if not rows:
@@ -61,5 +58,5 @@ def read_catalogue(path: Path) -> list[Tank]:
     return sorted(map(Tank, labels, *sizes), key=lambda tank: tank.litres)
 
 
-def _names(row: Row) -> list[str]:
-    return [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in row.cells]
+def _names(cells: list[str]) -> list[str]:
+    return [cell.partition("[")[0].partition("(")[0].strip().lower() for cell in cells]

@@ -4,29 +4,72 @@ from __future__ import annotations
 
 import re
 from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from cosim.api.size import SizingRequest
-from cosim.data.delimited import DelimitedFile
-from cosim.data.headers import name_and_unit, timed_table
-from cosim.data.meter import EPOCH, filled, read_meter
-from cosim.errors import InputError, Problems
-from cosim.master.clock import local_time
-from cosim.master.foresight import means_of
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.overrides import load_scenario
-from cosim.model.settings import Setting
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    EPOCH,
+    HOUR,
+    Argument,
+    BatchCommand,
+    DelimitedFile,
+    Option,
+    Plant,
+    Problems,
+    RunOptions,
+    assemble,
+    existing_file,
+    filled,
+    load_scenario,
+    local_time,
+    means_of,
+    name_and_unit,
+    read_meter,
+    timed_table,
+    units,
+)
 
 DEMAND, TEMPERATURE = "demand", "temperature"
 PAPER_PEAK = 510e3
 _HOUR, _MOST_GAPS = timedelta(hours=1), 0.5
+
+
+class DemandOptions(BatchCommand):
+    """The options of `cosim size` that give the plant and its demand."""
+
+    scenario: Annotated[str | Path, Argument("campus, or your extension of it.")]
+    demand: Annotated[str | Path | None, Option("FILE", "A meter's log, or else generated.")] = None
+    column: Annotated[str | None, Option("NAME", "The log's demand.")] = None
+    temperature: Annotated[str | None, Option("NAME", "The log's air, for the forecast.")] = None
+    known: Annotated[list[str], Option("NAME", "Another column that the forecast may use.")]
+    unit: Annotated[str | None, Option("UNIT", "Of the demand, if its header has none.")] = None
+    zeros: Annotated[str, Option("auto|keep|missing", "Whether a zero is a reading.")] = "auto"
+    time_zone: Annotated[str | None, Option("NAME", "Of the log's clock.")] = None
+    peak: Annotated[float | str | None, Option("POWER", "To scale it to, such as 510kW.")] = None
+    start: Annotated[str | date | None, Option("DATE", "By default the last 1 January.")] = None
+    days: Annotated[float | None, Option("N", "By default the scenario's 59.")] = None
+    controller: Annotated[
+        str | Path | None, Option("NAME", "direct (the default), bayesian or shortcut.")
+    ] = None
+    weather: Annotated[str | Path | None, Option("FILE", "For a generated demand.")] = None
+    overrides: dict[str, object]
+    seed: int = 0
+
+    def plant(self, changes: RunOptions, start: object) -> Plant:
+        options = RunOptions(
+            weather=self.weather,
+            controller=self.controller,
+            days=self.days,
+            seed=self.seed,
+            overrides=self.overrides,
+        )
+        return assemble(load_scenario(self.scenario, options | changes, start=start))
 
 
 @dataclass
@@ -44,18 +87,18 @@ class Demand:
         return pd.Series(values, self.frame.index).bfill()[self.start :]
 
 
-def demand_of(request: SizingRequest, plant: Plant, days: int) -> Demand:
+def demand_of(request: DemandOptions, plant: Plant, days: int) -> Demand:
     """Raises InputError."""
     problems, start, peak = Problems(), None, None
     with problems.at("--start"):
         start = None if request.start is None else local_time(request.start)
         if start and start.time() != datetime.min.time():
-            raise ValueError("expected a date, without a time of day.")
+            raise InputError("expected a date, without a time of day.")
     with problems.at("--peak"):
         if re.fullmatch(r"[\d.]+", request.peak if isinstance(request.peak, str) else ""):
-            raise ValueError(f'give its unit, as in "{request.peak} kW".')
+            raise InputError(f'give its unit, as in "{request.peak} kW".')
         if request.peak is not None and (peak := units.number(request.peak, "W")) <= 0:
-            raise ValueError("it must be above 0.")
+            raise InputError("it must be above 0.")
     if (request.demand is None) != (request.column is None):
         problems.add("", "--demand FILE and --column NAME go together.")
     if request.demand is None and (request.temperature or request.known or request.unit):
@@ -63,15 +106,13 @@ def demand_of(request: SizingRequest, plant: Plant, days: int) -> Demand:
     if request.demand is not None and request.weather is not None:
         problems.add("--weather", "it is for a generated demand. Name the log's --temperature.")
     problems.raise_any()
-    with problems.at(""):
-        if request.demand is None:
-            midnight = datetime.combine(plant.clock.start, datetime.min.time())
-            demand, has_unit = _generated(request, start or midnight, days), True
-        else:
-            demand, has_unit = _measured(request, start, days)
-        if not demand.actual.max() > 0:
-            raise ValueError(f"there is no demand in the {days} days from {demand.start.date()}.")
-    problems.raise_any()
+    if request.demand is None:
+        midnight = datetime.combine(plant.clock.start, datetime.min.time())
+        demand, has_unit = _generated(request, start or midnight, days), True
+    else:
+        demand, has_unit = _measured(request, start, days)
+    if not demand.actual.max() > 0:
+        raise InputError(f"there is no demand in the {days} days from {demand.start.date()}.")
     if not has_unit and peak is None:
         peak = PAPER_PEAK
         demand.warnings.append(
@@ -84,14 +125,14 @@ def demand_of(request: SizingRequest, plant: Plant, days: int) -> Demand:
     return demand
 
 
-def _measured(request: SizingRequest, start: datetime | None, days: int) -> tuple[Demand, bool]:
+def _measured(request: DemandOptions, start: datetime | None, days: int) -> tuple[Demand, bool]:
     """With whether its unit is known."""
-    path, notes = Setting(request.demand, "").path(), []
+    path, notes = existing_file(request.demand), []
     if (temperature := request.temperature) is None and (temperature := _only_temperature(path)):
         notes.append(f'"{temperature}" was taken as the air temperature.')
     others = [*filter(None, [temperature]), *request.known]
     if len({request.column, *others}) <= len(others):
-        raise ValueError("a column is named twice. What is forecast cannot also be known.")
+        raise InputError("a column is named twice. What is forecast cannot also be known.")
     readings = read_meter(
         path,
         [str(request.column), *others],
@@ -115,21 +156,21 @@ def _measured(request: SizingRequest, start: datetime | None, days: int) -> tupl
         try:
             convert = units.conversion(stated, unit)
         except units.MismatchError:
-            raise ValueError(f'{path}: "{shown}" is in {stated}, unlike {unit}.') from None
+            raise InputError(f'{path}: "{shown}" is in {stated}, unlike {unit}.') from None
         frame[name] = frame[name] * convert.scale + convert.offset
     last, span = first + len(frame) * _HOUR, timedelta(days)
     start = start or _usual_start(first, last, span)
     if not first <= start <= last - span:
-        raise ValueError(
+        raise InputError(
             f"{path} runs from {first} to {last}, which lacks the {days} days from {start.date()}. "
             "Give --start or --days."
         )
     frame = frame[: start + span - _HOUR].copy()
     if (negative := frame[DEMAND] < 0).any():
-        raise ValueError(f'"{request.column}" in {path} is below 0, first at {negative.idxmax()}.')
+        raise InputError(f'"{request.column}" in {path} is below 0, first at {negative.idxmax()}.')
     demand = Demand(frame, start, notes + [f"{path.name}: {note}" for note in readings.notes])
     if (gaps := np.isnan(frame[DEMAND][start:]).mean()) > _MOST_GAPS:
-        raise ValueError(f"{path} lacks readings for {gaps:.0%} of the days from {start.date()}.")
+        raise InputError(f"{path} lacks readings for {gaps:.0%} of the days from {start.date()}.")
     if gaps:
         remarks = demand.warnings if gaps > 0.05 else demand.notes
         remarks.append(f"Earlier days stand in for the gaps in {gaps:.1%} of the period.")
@@ -141,7 +182,7 @@ def _only_temperature(path: Path) -> str | None:
     file, found = DelimitedFile(path), []
     header = timed_table(file)[0]
     for cell in header.cells[1:]:
-        with suppress(ValueError):
+        with suppress(InputError):
             name, unit = name_and_unit(file, header, cell)
             units.conversion(unit, "degC")
             pattern = r"temp(erature)?|(air|ambient|outdoor|outside|dry.?bulb)(.?temp.*)?"
@@ -156,28 +197,18 @@ def _usual_start(first: datetime, last: datetime, span: timedelta) -> datetime:
     return january if january >= first else latest
 
 
-def _generated(request: SizingRequest, start: datetime, days: int) -> Demand:
+def _generated(request: DemandOptions, start: datetime, days: int) -> Demand:
     """The year before has other weather, as a forecast must not have seen the period's."""
-    demand = _simulated(request, start, days)
+    demand = _simulated(request.plant({"days": days}, start))
     with suppress(InputError):  # The scenario's own file need not reach back so far.
-        other = replace(request, weather=None, seed=request.seed + 1)
-        before = _simulated(other, start - timedelta(365), 365)
+        other = RunOptions(weather=None, seed=request.seed + 1, days=365)
+        before = _simulated(request.plant(other, start - timedelta(365)))
         demand.frame = pd.concat([before.frame, demand.frame])
     return demand
 
 
-def _simulated(request: SizingRequest, start: datetime, days: int) -> Demand:
-    scenario = load_scenario(
-        request.scenario,
-        read_package,
-        weather=request.weather,
-        controller=request.controller,
-        days=days,
-        seed=request.seed,
-        overrides=request.overrides,
-    )
-    scenario.simulation["start"] = Setting(start, "--start")
-    with closing(Plant(scenario)) as plant:
+def _simulated(plant: Plant) -> Demand:
+    with closing(plant):
         plant.problems.raise_any()
         sources = {DEMAND: plant.outputs["demand.value"]}
         for link in plant.links:
@@ -185,7 +216,7 @@ def _simulated(request: SizingRequest, start: datetime, days: int) -> Demand:
                 sources[TEMPERATURE] = link.source
         if plant.descriptions[DEMAND].parameters.get("file"):
             sources.pop(TEMPERATURE, None)  # That weather did not cause this demand.
-        means = means_of(plant, list(sources.values()), 3600.0, plant.clock.steps)[1]
-        times = pd.date_range(start, periods=24 * days, freq="h")
+        means = means_of(plant, list(sources.values()), HOUR)
+        times = pd.date_range(plant.clock.start, periods=len(means), freq="h")
         frame = pd.DataFrame(means, times, list(sources))
-        return Demand(frame, start, plant.notes(), plant.slave_warnings())
+        return Demand(frame, plant.clock.start, plant.notes(), plant.slave_warnings())

@@ -8,8 +8,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError, unknown
-from cosim.master.engine import Progress
+from cosim import InputError
+from cosim.extend import Progress, unknown
 from scenarios.campus.demand import DEMAND, TEMPERATURE, Demand
 
 MODELS = ("encoder_decoder", "mlp", "regression")

@@ -1,8 +1,7 @@
 from __future__ import annotations
 
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext, State
-
-_DAY = 86400.0
+from cosim.extend import DAY, HOUR
 
 
 class Score(Component):
@@ -39,7 +38,7 @@ class Score(Component):
     objective_before, peaks_before, covered_before = State(), State(), State()
 
     def initialise(self, run: RunContext) -> None:
-        self.start = run.start_seconds % _DAY
+        self.start = run.start_seconds % DAY
 
     def step(self, t: float, dt: float) -> None:
         slot = int((self.start + t + dt / 2) / self.interval)
@@ -65,7 +64,7 @@ class Score(Component):
         if self.demanded > self.recovered:
             self.peaks += 1
             self.covered += min(self.supplied / self.demanded, 1.0)
-        self.peak_hours = self.peaks * self.interval / 3600
+        self.peak_hours = self.peaks * self.interval / HOUR
         self.coverage = self.covered / self.peaks if self.peaks else 1.0
 
     def begin_hour(self, slot: int) -> None:

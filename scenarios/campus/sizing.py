@@ -5,27 +5,33 @@ from __future__ import annotations
 import json
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from cosim.api.size import SizingRequest
-from cosim.cases.batch import Machines, run_cases
-from cosim.cases.case import Case, digest
-from cosim.cases.tabulation import remarks
-from cosim.errors import InputError, Problems
-from cosim.master.engine import Progress
-from cosim.master.plant import Plant
-from cosim.model import registry
-from cosim.model.overrides import load_scenario
-from cosim.model.scenario import CONTROLLER, locate
-from cosim.model.settings import Setting
-from cosim.results.findings import Findings, Section
-from cosim.results.report.charts import curves_over_time, lines
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    CONTROLLER,
+    DAY,
+    HOUR,
+    Case,
+    Findings,
+    JsonObject,
+    Option,
+    Plant,
+    Problems,
+    Section,
+    at,
+    charts,
+    digest,
+    existing_file,
+    locate,
+    remarks,
+    scenario_names,
+)
 from scenarios.campus.catalogue import CATALOGUE, Tank, read_catalogue
-from scenarios.campus.demand import DEMAND, Demand, demand_of
+from scenarios.campus.demand import DEMAND, Demand, DemandOptions, demand_of
 from scenarios.campus.outlook import check_model, forecasts
 
 _MARK = "# Written by cosim size."
@@ -35,56 +41,62 @@ Kpis = dict[tuple[int, str], dict[str, float]]
 """By the tank's place in the list, and the kind of demand."""
 
 
-def size(request: SizingRequest, store: Path, machines: Machines, progress: Progress) -> Findings:
-    progress("Reading the demand", 0.0)
-    check_model(request.model)
-    with closing(_plant(request, {})) as plant:
-        days = _checked_days(request, plant)
-        tanks = [_NO_TANK, *_tanks(request)]
-        demand = demand_of(request, plant, days)
-    predicted = forecasts(demand, request.model, request.seed, progress)
-    series = {"actual": demand.actual} | dict(zip(["forecast"], predicted.values(), strict=False))
-    scenario = _write_inputs(request, store, demand, series)
-    places = [(index, kind) for index in range(len(tanks)) for kind in series]
-    cases = [_case(request, scenario, tanks[index], kind) for index, kind in places]
-    outcomes = run_cases(
-        cases, store, machines, progress, afresh=request.overwrite, all_needed=True
-    )
-    kpis = {place: outcome["kpis"] for place, outcome in zip(places, outcomes, strict=True)}
-    rows = [_row(index, tank, kpis) for index, tank in enumerate(tanks)]
-    warnings = demand.warnings + remarks(cases, outcomes, "warnings")
-    warnings += [
-        f"The {kind} demand never exceeds the recovered heat, so its coverage is 1 with any tank."
-        for kind in series
-        if not kpis[0, kind]["peak_hours"]
-    ]
-    files = filter(None, (request.demand, request.catalogue))
-    return Findings(
-        f"Tanks for the CHP, over {days} day{'s' * (days > 1)} from {demand.start.date()}",
-        _flat(rows),
-        [_coverage_section(rows), _demand_section(demand, predicted, kpis)],
-        {
+class Size(DemandOptions):
+    """Compare tanks for a CHP by their coverage, on forecast and on actual demand.
+
+    `frame()` of the result is the table.
+    """
+
+    model: Annotated[str | None, Option("NAME", "encoder_decoder, mlp or regression.")] = None
+    catalogue: Annotated[
+        str | Path | None, Option("FILE", "Your tanks: a table of volume and height.")
+    ] = None
+
+    def run(self) -> Findings:
+        batch = self.batch()
+        self.progress("Reading the demand", 0.0)
+        check_model(self.model)
+        with closing(self.plant({}, self.start)) as plant:
+            days = _checked_days(self, plant)
+            tanks = [_NO_TANK, *_tanks(self)]
+            demand = demand_of(self, plant, days)
+        predicted = forecasts(demand, self.model, self.seed, self.progress)
+        series = {"actual": demand.actual} | dict(
+            zip(["forecast"], predicted.values(), strict=False)
+        )
+        places = [(index, kind) for index in range(len(tanks)) for kind in series]
+        with batch:
+            scenario = _write_inputs(self, batch.folder, demand, series)
+            cases = [_case(self, scenario, tanks[index], kind) for index, kind in places]
+            outcomes = batch.run(cases, all_needed=True)
+        kpis = {place: outcome["kpis"] for place, outcome in zip(places, outcomes, strict=True)}
+        rows = [_row(index, tank, kpis) for index, tank in enumerate(tanks)]
+        warnings = demand.warnings + remarks(cases, outcomes, "warnings")
+        warnings += [
+            f"The {kind} demand never exceeds the recovered heat, "
+            "so its coverage is 1 with any tank."
+            for kind in series
+            if not kpis[0, kind]["peak_hours"]
+        ]
+        files = filter(None, (self.demand, self.catalogue))
+        options = {
             "start": demand.start.isoformat(),
             "days": days,
             "model": next(iter(predicted), None),
-            "input_files": {str(file): digest(Setting(file, "").path()) for file in files},
-        },
-        demand.notes,
-        warnings,
-        rows,
-    )
+            "input_files": {str(file): digest(existing_file(file)) for file in files},
+        }
+        return Findings(
+            f"Tanks for the CHP, over {days} day{'s' * (days > 1)} from {demand.start.date()}",
+            _flat(rows),
+            [_coverage_section(rows), _demand_section(demand, predicted, kpis)],
+            demand.notes,
+            warnings,
+            rows,
+            {"options": options},
+        )
 
 
-def _plant(request: SizingRequest, more: dict[str, Any]) -> Plant:
-    options = {key: getattr(request, key) for key in ("weather", "controller", "days", "seed")}
-    overrides = request.overrides | more
-    scenario = load_scenario(request.scenario, read_package, **options, overrides=overrides)
-    if request.start is not None:
-        scenario.simulation["start"] = Setting(request.start, "--start")
-    return Plant(scenario)
-
-
-def _checked_days(request: SizingRequest, plant: Plant) -> int:
+def _checked_days(request: Size, plant: Plant) -> int:
     scenario = plant.scenario
     if not (
         {"heat_coverage", "peak_hours", "boiler_heat_kwh"} <= scenario.kpis.keys()
@@ -100,43 +112,41 @@ def _checked_days(request: SizingRequest, plant: Plant) -> int:
     for key in request.overrides if request.demand else ():
         if key.startswith("demand."):
             plant.problems.add(f"--set {key}", "--demand replaces that. To scale it, give --peak.")
-    days, rest = divmod(plant.clock.seconds(plant.clock.steps), 86400)
+    days, rest = divmod(plant.clock.duration, DAY)
     if rest:
         plant.problems.add("--days", "expected a whole number.")
     plant.problems.raise_any()
     return int(days)
 
 
-def _size(tank: Tank) -> dict[str, Any]:
+def _size(tank: Tank) -> dict[str, object]:
     return {"tank.volume": f"{tank.litres} L", "tank.height": tank.height} if tank.litres else {}
 
 
-def _tanks(request: SizingRequest) -> list[Tank]:
+def _tanks(request: Size) -> list[Tank]:
     problems, tanks = Problems(), list(CATALOGUE)
     if request.catalogue is not None:
-        with problems.at("--catalogue"):
-            tanks = read_catalogue(Setting(request.catalogue, "").path())
-    problems.raise_any()
+        with at("--catalogue"):
+            tanks = read_catalogue(existing_file(request.catalogue))
     for tank in tanks:
         place = f'{request.catalogue or "The catalogue"}, tank "{tank.name}"'
-        with closing(_plant(request, _size(tank))) as plant, problems.at(place):
+        plant = request.plant({"overrides": request.overrides | _size(tank)}, request.start)
+        with closing(plant), problems.at(place):
             plant.problems.raise_any()
     problems.raise_any()
     return tanks
 
 
-def _write_inputs(
-    request: SizingRequest, store: Path, demand: Demand, series: dict[str, pd.Series]
-) -> Path:
+def _write_inputs(request: Size, store: Path, demand: Demand, series: dict[str, pd.Series]) -> Path:
     """The cases' scenario and demand. They are kept, so that any case can be run on its own."""
-    given = [Setting(file, "").path() for file in (request.demand, request.catalogue) if file]
+    given = [existing_file(file) for file in (request.demand, request.catalogue) if file]
     for name, start in (("demand.csv", b"time,actual [W]"), ("sizing.toml", _MARK.encode())):
         file = store / name
         if file in given or (file.exists() and not file.read_bytes().startswith(start)):
             raise InputError(f"--out: {file} would be replaced. Name another folder.")
     table = pd.DataFrame({f"{kind} [W]": values for kind, values in series.items()})
     table.round(3).to_csv(store / "demand.csv", index_label="time")
-    is_shipped = request.scenario in registry.scenario_names()
+    is_shipped = request.scenario in scenario_names()
     base = str(request.scenario if is_shipped else locate(request.scenario).resolve())
     (store / "sizing.toml").write_text(
         f"""{_MARK}
@@ -153,7 +163,7 @@ parameters = {{ file = "demand.csv", column = "actual", zeros = "keep" }}
     return store / "sizing.toml"
 
 
-def _case(request: SizingRequest, scenario: Path, tank: Tank, kind: str) -> Case:
+def _case(request: Size, scenario: Path, tank: Tank, kind: str) -> Case:
     """The demand's own settings have done their work in the file."""
     left_out = ("demand.",) if tank.litres else ("demand.", f"{CONTROLLER}.")
     overrides = {
@@ -169,8 +179,8 @@ def _case(request: SizingRequest, scenario: Path, tank: Tank, kind: str) -> Case
     return Case({"tank": tank.name, "demand": kind}, options)
 
 
-def _row(index: int, tank: Tank, kpis: Kpis) -> dict[str, Any]:
-    row: dict[str, Any] = {
+def _row(index: int, tank: Tank, kpis: Kpis) -> JsonObject:
+    row: JsonObject = {
         "tank": tank.name,
         "volume_l": tank.litres,
         "height_m": tank.height or None,
@@ -185,7 +195,7 @@ def _row(index: int, tank: Tank, kpis: Kpis) -> dict[str, Any]:
     return row | {"boiler_heat_kwh": kpis[index, "actual"]["boiler_heat_kwh"]}
 
 
-def _flat(rows: list[dict[str, Any]]) -> dict[str, float]:
+def _flat(rows: list[JsonObject]) -> dict[str, float]:
     """A second tank of one volume gets the ending _2."""
     kpis, volumes = {}, [f"{row['volume_l']:.10g}" for row in rows]
     for key in _COVERAGE.values():
@@ -196,7 +206,7 @@ def _flat(rows: list[dict[str, Any]]) -> dict[str, float]:
     return kpis
 
 
-def _coverage_section(rows: list[dict[str, Any]]) -> Section:
+def _coverage_section(rows: list[JsonObject]) -> Section:
     volumes = [row["volume_l"] for row in rows]
     curves = {
         f"On {kind} demand": (volumes, [row[key] for row in rows])
@@ -208,9 +218,11 @@ def _coverage_section(rows: list[dict[str, Any]]) -> Section:
         "hours that need more than the CHP recovers. The gap is the forecast's less the actual. "
         "The boiler's heat is on actual demand."
     )
-    return Section(
-        "Coverage against volume", text, rows, [lines(curves, "Volume, L", "Coverage", ".1%")]
+    chart, formats = (
+        charts.lines(curves, "Volume, L", "Coverage", ".1%"),
+        dict.fromkeys(_COVERAGE.values(), "percent"),
     )
+    return Section("Coverage against volume", text, rows, [chart], formats=formats)
 
 
 def _demand_section(demand: Demand, predicted: dict[str, pd.Series], kpis: Kpis) -> Section:
@@ -232,4 +244,4 @@ def _demand_section(demand: Demand, predicted: dict[str, pd.Series], kpis: Kpis)
         "than the demand, so it tends to have fewer. Each coverage is a mean over its own."
     )
     shown = {name: values.to_numpy() / 1e3 for name, values in list(series.items())[:2]}
-    return Section("Demand", text, rows, [curves_over_time(shown, demand.start, 3600.0, "kW")])
+    return Section("Demand", text, rows, [charts.curves_over_time(shown, demand.start, HOUR, "kW")])

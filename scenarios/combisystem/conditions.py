@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.errors import InputError
-from cosim.master.foresight import means_of
-from cosim.master.plant import Plant
-from cosim.model.overrides import load_scenario
-from cosim.model.scenario import Scenario
-from cosim.model.settings import Setting
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    RunOptions,
+    Scenario,
+    Setting,
+    assemble,
+    existing_file,
+    load_scenario,
+    means_of,
+)
 from fmus.house import STANDARDS
 from fmus.numerics.narx import INPUTS, INTERVAL
 from fmus.weather import CLIMATES
@@ -43,8 +46,10 @@ class Condition(NamedTuple):
             scenario.slaves[slave].parameters[name] = Setting(value, f"--condition {self}")
 
     @property
-    def overrides(self) -> dict[str, Any]:
-        weather = {"weather.climate": self.weather} if self.weather in CLIMATES else {}
+    def overrides(self) -> dict[str, object]:
+        weather: dict[str, object] = (
+            {"weather.climate": self.weather} if self.weather in CLIMATES else {}
+        )
         weather["weather.file"] = "" if weather else self.weather
         return weather | {"house.standard": self.house, "collectors.area": self.area}
 
@@ -62,25 +67,25 @@ PAPER = tuple(
 
 
 def parsed(text: str) -> Condition:
-    """Raises ValueError."""
+    """Raises InputError."""
     match = re.fullmatch(r"\s*(.+?)\s*,\s*(\w+)\s*,\s*(\d+(?:\.\d*)?)\s*", text)
     if not match or match[2].lower() not in STANDARDS or not float(match[3]):
-        raise ValueError(
+        raise InputError(
             f'expected WEATHER,HOUSE,AREA such as "stockholm,sfh100,19", not "{text}". The houses '
             f"are {', '.join(STANDARDS)}."
         )
     weather = match[1].lower()
     if weather not in CLIMATES:
         try:
-            weather = str(Setting(match[1], "").path())
-        except ValueError as error:
-            raise ValueError(f"{error} The climates are {', '.join(CLIMATES)}.") from None
+            weather = str(existing_file(match[1]))
+        except InputError as error:
+            raise InputError(f"{error} The climates are {', '.join(CLIMATES)}.") from None
     return Condition(weather, match[2].lower(), float(match[3]))
 
 
-def reference_in(source: str | Path, options: Mapping[str, Any]) -> Scenario:
+def reference_in(source: str | Path, options: RunOptions) -> Scenario:
     """The shipped gas system in the surroundings of this scenario."""
-    own, reference = load_scenario(source, read_package, **options), load_scenario("combisystem")
+    own, reference = load_scenario(source, options), load_scenario("combisystem")
     reference.resources, reference.problems = own.resources, own.problems
     for name in SURROUNDINGS:
         entry, shipped = own.slaves.get(name), reference.slaves[name]
@@ -101,13 +106,13 @@ def signals(
     scenario: Scenario, names: Sequence[str], interval: float, warnings: list[str] | None = None
 ) -> NDArray[np.float64]:
     """The means of these observations or outputs in each interval, a column for each."""
-    with closing(Plant(scenario)) as plant:
+    with closing(assemble(scenario)) as plant:
         plant.problems.raise_any()
         if warnings is not None:
             warnings += plant.slave_warnings()
         sources = (scenario.observations[name].value if "." not in name else name for name in names)
         ends = [plant.outputs[source] for source in sources]
-        return means_of(plant, ends, interval, plant.clock.steps)[1]
+        return means_of(plant, ends, interval)
 
 
 def loads(scenario: Scenario, warnings: list[str] | None = None) -> NDArray[np.float64]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -91,13 +90,13 @@ def predicted(fitted: Fitted, inputs: Array, area: float | None = None) -> Array
 
 
 @cache
-def _store_run() -> Any:
+def _store_run() -> Callable[[Array, Array, float], Array]:
     import numba
 
     advance = numba.njit(store_model.advance)
 
     @numba.njit
-    def run(row: Any, inputs: Any, size: float) -> Any:
+    def run(row: Array, inputs: Array, size: float) -> Array:
         level, power = 0.0, np.empty(len(inputs))
         for time in range(len(inputs)):
             water, sun, heating = inputs[time]

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from cosim.api.identify import IdentificationRequest
-from cosim.cases.batch import Machines, case_folder, run_cases
-from cosim.cases.case import Case
-from cosim.errors import InputError, Problems
-from cosim.master.engine import Progress
-from cosim.master.plant import Plant
-from cosim.model.options import Options, validated
-from cosim.model.overrides import load_scenario
-from cosim.model.scenario import Scenario
-from cosim.results import result as files
-from cosim.results.findings import Findings
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    Batch,
+    Case,
+    CheckedOptions,
+    Findings,
+    Option,
+    Problems,
+    Scenario,
+    assemble,
+    clear_folder,
+    load_scenario,
+    validated,
+)
 from fmus.numerics.narx import INTERVAL
 from fmus.weather import CLIMATES
 from scenarios.combisystem import short_test
@@ -33,71 +35,90 @@ from scenarios.combisystem.conditions import (
 )
 from scenarios.combisystem.fitting import fit_networks, fit_store
 from scenarios.combisystem.presentation import Year, present
-from scenarios.combisystem.short_test import SIGNALS, ShortTest
+from scenarios.combisystem.short_test import SIGNALS, ShortTest, ShortTestOptions
 
 STORE, NETWORK = "surrogate.npz", "narx.npz"
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
-class Settings(Options):
+class IdentificationSettings(CheckedOptions):
     most_neurons: Annotated[int, Field(ge=1, le=50)] = 13
     starts: Annotated[int, Field(ge=1, le=100)] = 2
 
 
-def identify(request: IdentificationRequest, progress: Progress) -> Findings:
-    settings = validated(Settings, request.options, "identify")
-    is_log = Path(request.source).suffix.lower() in _LOG_SUFFIXES
-    conditions = _checked(request, is_log)
-    test = short_test.from_log(request) if is_log else short_test.from_scenario(request, progress)
-    _write_log(request, test)
-    conditions = conditions or _usual(test.condition)
-    if test.condition and test.condition not in conditions:
-        conditions.insert(0, test.condition)
-    networks = fit_networks(
-        test.data,
-        test.area,
-        settings.most_neurons,
-        settings.starts,
-        request.seed,
-        lambda share: progress("Fitting networks", share),
-    )
-    store = fit_store(test.data, test.area)
-    store.write(request.out / STORE)
-    networks[0][1].write(request.out / NETWORK)
-    reference = request.reference or (None if is_log or test.is_on_a_bench else request.source)
-    simulated = _simulated(request, reference, conditions, progress) if reference else None
-    years = []
-    for index, condition in enumerate(conditions):
-        progress("Predicting the years", index / len(conditions))
-        inputs = loads(_in_condition(request, is_log, condition), test.warnings)
-        years.append(Year(condition, inputs, simulated[index] if simulated else None))
-    found = present(test, store, networks, years)
-    found.options = settings.model_dump()
-    if generated := sorted(
-        {each.weather.title() for each in conditions if each.weather in CLIMATES}
-    ):
-        found.notes.append(f"The weather of {', '.join(generated)} is generated, not measured.")
-    return found
+class Identify(ShortTestOptions):
+    """Predict a combisystem's annual auxiliary energy from a twelve-day test.
+
+    It tests a scenario or reads a lab's log, and fits models. `frame()` of the result is the table
+    of years.
+    """
+
+    conditions: Annotated[
+        list[str],
+        Option(
+            "WEATHER,HOUSE,AREA", "A year to predict. By default the paper's eight.", "--condition"
+        ),
+    ]
+    reference: Annotated[
+        str | Path | None, Option("SCENARIO", "To compare a bench's or a log's years with.")
+    ] = None
+    options: dict[str, object]
+    products = (STORE, NETWORK, short_test.FOLDER, short_test.LOG)
+
+    def check_out(self) -> None:
+        replaced = [
+            self.out.resolve() / folder / "results.csv" for folder in (".", short_test.FOLDER)
+        ]
+        if Path(self.source).resolve() in replaced:
+            raise InputError(f"--out: {self.source} would be replaced. Name another folder.")
+        super().check_out()
+
+    def run(self) -> Findings:
+        settings = validated(IdentificationSettings, self.options, "identify")
+        is_log = Path(self.source).suffix.lower() in _LOG_SUFFIXES
+        conditions = _checked(self, is_log)
+        test = short_test.from_log(self) if is_log else short_test.from_scenario(self)
+        _write_log(self, test)
+        conditions = conditions or _usual(test.condition)
+        if test.condition and test.condition not in conditions:
+            conditions.insert(0, test.condition)
+        networks = fit_networks(
+            test.data,
+            test.area,
+            settings.most_neurons,
+            settings.starts,
+            self.seed,
+            lambda share: self.progress("Fitting networks", share),
+        )
+        store = fit_store(test.data, test.area)
+        store.write(self.out / STORE)
+        networks[0][1].write(self.out / NETWORK)
+        reference = self.reference or (None if is_log or test.is_on_a_bench else self.source)
+        simulated = _simulated(self, reference, conditions) if reference else None
+        years = []
+        for index, condition in enumerate(conditions):
+            self.progress("Predicting the years", index / len(conditions))
+            inputs = loads(_in_condition(self, is_log, condition), test.warnings)
+            years.append(Year(condition, inputs, simulated[index] if simulated else None))
+        found = present(test, store, networks, years)
+        found.provenance = {"options": settings.model_dump()}
+        if generated := sorted(
+            {each.weather.title() for each in conditions if each.weather in CLIMATES}
+        ):
+            found.notes.append(f"The weather of {', '.join(generated)} is generated, not measured.")
+        return found
 
 
-def _in_condition(request: IdentificationRequest, is_log: bool, condition: Condition) -> Scenario:
+def _in_condition(request: Identify, is_log: bool, condition: Condition) -> Scenario:
     source = (request.reference or "combisystem") if is_log else request.source
-    scenario = reference_in(source, short_test.run_options(request))
+    scenario = reference_in(source, request.run_options())
     condition.apply(scenario)
     return scenario
 
 
-def _checked(request: IdentificationRequest, is_log: bool) -> list[Condition]:
+def _checked(request: Identify, is_log: bool) -> list[Condition]:
     """A mistake must not wait until after twelve days on a bench."""
     problems, conditions = Problems(), []
-    with problems.at("--out"):
-        own = [STORE, NETWORK, short_test.FOLDER, short_test.LOG]
-        replaced = [
-            request.out.resolve() / name for name in (files.CSV, f"{short_test.FOLDER}/{files.CSV}")
-        ]
-        if is_log and Path(request.source).resolve() in replaced:
-            raise ValueError(f"{request.source} would be replaced. Name another folder.")
-        files.check_folder(request.out, request.overwrite, own)
     if type(request.seed) is not int or request.seed < 0:
         problems.add("--seed", f"expected a whole number from 0, not {request.seed!r}.")
     for text in request.conditions:
@@ -112,9 +133,9 @@ def _checked(request: IdentificationRequest, is_log: bool) -> list[Condition]:
             f"{own_loss.place}: all houses would be the same. Give each --condition with one house."
         )
     if request.reference:
-        scenarios.append(load_scenario(request.reference, read_package, overrides=_shared(request)))
+        scenarios.append(load_scenario(request.reference, {"overrides": _shared(request)}))
     for scenario in scenarios:
-        (plant := Plant(scenario)).close()
+        (plant := assemble(scenario)).close()
         plant.problems.raise_any()
     if request.reference and (plant.devices or "auxiliary_kwh" not in scenario.kpis):
         raise InputError("--reference: it must extend combisystem, and be all simulated.")
@@ -130,9 +151,9 @@ def _usual(own: Condition | None) -> list[Condition]:
     ]
 
 
-def _write_log(request: IdentificationRequest, test: ShortTest) -> None:
+def _write_log(request: Identify, test: ShortTest) -> None:
     """Before the fitting, so that nothing that comes later can cost the test."""
-    files.clear_folder(request.out)
+    clear_folder(request.out)
     target = request.out / short_test.LOG
     if target.resolve() != Path(request.source).resolve():
         header = ",".join(["time [s]", *(f"{name} [W]" for name in SIGNALS)])
@@ -140,7 +161,7 @@ def _write_log(request: IdentificationRequest, test: ShortTest) -> None:
         np.savetxt(target, table, "%.10g", ",", header=header, comments="")
 
 
-def _shared(request: IdentificationRequest) -> dict[str, Any]:
+def _shared(request: Identify) -> dict[str, object]:
     """Of the overrides, a reference has only those of the surroundings."""
     return {
         key: value
@@ -150,16 +171,15 @@ def _shared(request: IdentificationRequest) -> dict[str, Any]:
 
 
 def _simulated(
-    request: IdentificationRequest,
+    request: Identify,
     reference: str | Path,
     conditions: list[Condition],
-    progress: Progress,
 ) -> list[float]:
     cases = []
     for condition in conditions:
         overrides = _shared(request) | condition.overrides
         options = {"scenario": reference, "days": 365, "seed": request.seed, "overrides": overrides}
         cases.append(Case({"condition": str(condition)}, options))
-    with case_folder(None) as store:
-        outcomes = run_cases(cases, store, Machines(), progress, all_needed=True)
+    with Batch(progress=request.progress) as batch:
+        outcomes = batch.run(cases, all_needed=True)
     return [outcome["kpis"]["auxiliary_kwh"] for outcome in outcomes]

@@ -7,13 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.data.dates import is_time
-from cosim.data.delimited import DelimitedFile
-from cosim.data.headers import timed_table
-from cosim.data.meter import filled, read_meter
-from cosim.data.series import read_series
-from cosim.model import units
-from cosim.model.component import DEFAULT_START
+from cosim import InputError
+from cosim.extend import (
+    DAY,
+    DEFAULT_START,
+    DelimitedFile,
+    filled,
+    is_time,
+    read_meter,
+    read_series,
+    timed_table,
+    units,
+)
 from fmus.numerics.narx import INTERVAL
 from scenarios.combisystem.networks import Array
 
@@ -22,32 +27,32 @@ _DAY = 48
 
 
 def read_log(path: Path, names: Sequence[str]) -> tuple[Array, list[str]]:
-    """In W, with what was done to it. Raises ValueError."""
+    """In W, with what was done to it. Raises InputError."""
     rows = timed_table(DelimitedFile(path))[1]
     is_dated = rows and is_time(rows[0].cells[0])
     columns, stated, notes = (_dated if is_dated else _timed)(path, names)
     for name, column, unit in zip(names, columns, stated, strict=True):
         if unit is None:
-            raise ValueError(f'{path}: "{name}" states no unit. Head it as in "{name} [kW]".')
+            raise InputError(f'{path}: "{name}" states no unit. Head it as in "{name} [kW]".')
         try:
             column *= units.conversion(unit, "W").scale
         except units.MismatchError:
             advice = " Multiply an irradiance by the collectors' area." * (name == names[1])
-            raise ValueError(f'{path}: "{name}" is in {unit}, not a power.{advice}') from None
+            raise InputError(f'{path}: "{name}" is in {unit}, not a power.{advice}') from None
         gaps = np.isnan(column)
         if gaps.mean() > _MOST_GAPS:
-            raise ValueError(f'{path}: "{name}" lacks {gaps.mean():.0%} of its half hours.')
+            raise InputError(f'{path}: "{name}" lacks {gaps.mean():.0%} of its half hours.')
         if gaps.any():
             column[:] = filled(filled(column[:, None], _DAY)[::-1], _DAY)[::-1, 0]
             notes.append(f'The day before stands in for {gaps.sum()} half hour(s) of "{name}".')
         _check_plausible(f'{path}: "{name}"', column)
-    if not _LEAST_DAYS <= (days := len(columns[0]) * INTERVAL / 86400) <= _MOST_DAYS:
-        raise ValueError(
+    if not _LEAST_DAYS <= (days := len(columns[0]) * INTERVAL / DAY) <= _MOST_DAYS:
+        raise InputError(
             f"{path} spans {days:.3g} days, and a test must span {_LEAST_DAYS} to {_MOST_DAYS}."
         )
     ratio = columns[3].sum() / max(columns[0].sum() + columns[2].sum(), 1e-9)
     if columns[3].any() and not 0.02 < ratio < 5:
-        raise ValueError(
+        raise InputError(
             f"{path}: the auxiliary energy is {ratio:.3g} times the loads. Check the units."
         )
     return np.column_stack(columns), list(dict.fromkeys(notes))
@@ -58,10 +63,10 @@ def _check_plausible(place: str, column: Array) -> None:
     if not column.any():
         return
     if (np.diff(column) >= -1e-6 * column.max()).all():
-        raise ValueError(f"{place} never falls, like a register that counts upwards. Give powers.")
+        raise InputError(f"{place} never falls, like a register that counts upwards. Give powers.")
     usual = np.quantile(np.abs(column[column != 0]), 0.9)
     if len(odd := np.flatnonzero((column > 10 * usual) | (column < -0.2 * usual))):
-        raise ValueError(
+        raise InputError(
             f"{place} has a mean of {column[odd[0]]:,.0f} W after {odd[0] / 2:g} h, far from its "
             "other values. Take out any fault code."
         )
@@ -79,7 +84,7 @@ def _timed(path: Path, names: Sequence[str]) -> tuple[list[Array], list[str | No
     times = series.times
     spacings = np.diff(times) if len(times) > 1 else np.array([INTERVAL])
     if spacings.max() > 1.01 * INTERVAL:
-        raise ValueError(
+        raise InputError(
             f"{path} has no row for {spacings.max():g} s, and needs one each half hour."
         )
     ends = np.append(times, times[-1] + spacings[-1])

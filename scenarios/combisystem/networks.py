@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +21,7 @@ _EPOCHS, _MOST_DAMPING = 150, 1e10
 
 
 @dataclass
-class Network:
+class Candidate:
     row: Array
     error: float
     """The mean square, in closed loop on the training data, in shares of the output's range."""
@@ -31,7 +30,7 @@ class Network:
 
 def candidates(
     inputs: Array, output: Array, most_neurons: int, starts: int, seed: int
-) -> Iterator[Network]:
+) -> Iterator[Candidate]:
     """The data are smoothed, and in shares of their ranges."""
     shapes = itertools.product(BOUNDS, DELAYS, range(1, most_neurons + 1), range(starts))
     for number, (bound, (delays, feedback), hidden, _) in enumerate(shapes):
@@ -48,7 +47,7 @@ def candidates(
         row = np.concatenate([[hidden, delays, feedback, bound], weights])
         error = float(np.mean((closed_loop(row, inputs, output[0]) - output) ** 2))
         bic = math.log(max(error, 1e-300)) + len(weights) * math.log(len(output)) / len(output)
-        yield Network(row, error, bic)
+        yield Candidate(row, error, bic)
 
 
 def nguyen_widrow(hidden: int, width: int, bound: float, random: np.random.Generator) -> Array:
@@ -114,13 +113,13 @@ def closed_loop(row: Array, inputs: Array, first: float) -> Array:
 
 
 @cache
-def _compiled() -> Any:
+def _compiled() -> Callable[[Array, Array, float], Array]:
     import numba
 
     respond, most = numba.njit(narx.respond), narx.MOST_DELAYS
 
     @numba.njit
-    def run(row: Any, inputs: Any, first: float) -> Any:
+    def run(row: Array, inputs: Array, first: float) -> Array:
         outputs, seen, fed = np.empty(len(inputs)), np.empty(3 * (most + 1)), np.full(most, first)
         for time in range(len(inputs)):
             for index in range(len(seen)):

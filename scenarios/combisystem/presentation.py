@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cosim.model.component import DEFAULT_START
-from cosim.results.findings import Findings, Section
-from cosim.results.report.charts import curves_over_time, energy
+from cosim.extend import DEFAULT_START, Findings, JsonObject, Section, charts
 from fmus.numerics import narx
 from fmus.numerics.surrogate_file import Fitted
 from fmus.surrogate import MARGIN
@@ -23,6 +22,13 @@ _KWH_A_YEAR = 8.76
 """Of a mean watt."""
 _MOST_OUTSIDE, _MOST_CHANGE = 0.05, 0.3
 _NAMES = {"simulated": "Full simulation", "store": "Store model", "narx": "NARX by BIC"}
+_HEADINGS = {
+    "narx_kwh": "NARX, kWh",
+    "narx_error": "NARX error",
+    "narx_bound_error": "NARX bound error",
+    "bic": "BIC",
+}
+_FORMATS = dict.fromkeys(("store_error", "narx_error", "narx_bound_error"), "signed_percent")
 
 
 class Year(NamedTuple):
@@ -71,23 +77,28 @@ def present(
         for key, name in _NAMES.items()
         if f"{key}_kwh" in rows[0]
     }
-    chart = energy([row["condition"] for row in rows], bars, {}, "group", has_years=False)
-    sections = [Section("Years", text, rows, [chart]), _fit_section(test, store, networks)]
+    chart = charts.energy_chart(
+        [row["condition"] for row in rows], bars, {}, "group", has_years=False
+    )
+    sections = [
+        Section("Years", text, rows, [chart], _HEADINGS, _FORMATS),
+        _fit_section(test, store, networks),
+    ]
     sections += [_days_section(test.sequence)] if test.sequence else []
     warnings = test.warnings + [line for year in years for line in _warnings(year, test, store)]
     more = {"test_days": test.sequence.days} if test.sequence else {}
     return Findings(
-        "A year from a short test", kpis, sections, {}, test.notes, warnings, rows, more
+        "A year from a short test", kpis, sections, test.notes, warnings, rows, more=more
     )
 
 
-def _outside(year: Year, model: Fitted) -> Any:
+def _outside(year: Year, model: Fitted) -> NDArray[np.bool_]:
     """For each interval and input."""
     return np.abs(shares(year.inputs, model.ranges) - 0.5) > 0.5 + MARGIN
 
 
-def _row(year: Year, store: Fitted, network: Fitted) -> dict[str, Any]:
-    row: dict[str, Any] = {"condition": str(year.condition)}
+def _row(year: Year, store: Fitted, network: Fitted) -> JsonObject:
+    row: JsonObject = {"condition": str(year.condition)}
     row["outside_fraction"] = float(_outside(year, store).any(axis=1).mean())
     if year.simulated is not None:
         row["simulated_kwh"] = year.simulated
@@ -136,17 +147,17 @@ def _fit_section(test: ShortTest, store: Fitted, networks: list[tuple[float, Fit
         "The test's auxiliary power, and each model's in closed loop, as moving averages of 2.5 h. "
         f"The table has the best of {len(networks)} networks."
     )
-    chart = curves_over_time(
+    chart = charts.curves_over_time(
         {name: values / 1e3 for name, values in curves.items()}, DEFAULT_START, narx.INTERVAL, "kW"
     )
-    return Section("Fit to the test", text, rows, [chart])
+    return Section("Fit to the test", text, rows, [chart], _HEADINGS)
 
 
 def _days_section(sequence: Sequence) -> Section:
     rows = []
     for day, daily, monthly in zip(sequence.days, sequence.daily, sequence.monthly, strict=True):
         moment = date(2001, 1, 1) + timedelta(day - 1)
-        row: dict[str, Any] = {"day": f"{moment.day} {moment:%B}"}
+        row: JsonObject = {"day": f"{moment.day} {moment:%B}"}
         for index, name in enumerate(("auxiliary", "heating", "sun")):
             row |= {
                 f"{name}_kwh": round(daily[index] * 0.024, 1),

@@ -8,13 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.data.year import month_lengths
-from cosim.model.scenario import Scenario
-from cosim.model.settings import Setting
+from cosim.extend import DAY, Scenario, Setting, month_lengths
 from scenarios.combisystem.conditions import signals
 
 Array = NDArray[np.float64]
-DAY = 86400.0
 _MONTHS = np.repeat(np.arange(12), month_lengths(365))
 _SIGNALS = ("auxiliary", "space_heating", "solar", "tank.stored_energy")
 _ROUNDS, _TOTAL_WEIGHT = 12, 100.0

@@ -4,19 +4,27 @@ from __future__ import annotations
 
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 import cosim
-from cosim.api.identify import IdentificationRequest
-from cosim.errors import InputError, Problems, unknown
-from cosim.master.engine import Progress
-from cosim.master.plant import Plant
-from cosim.model import units
-from cosim.model.overrides import load_scenario
-from cosim.model.settings import Setting
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    DAY,
+    Argument,
+    Command,
+    Option,
+    Plant,
+    Problems,
+    RunOptions,
+    assemble,
+    existing_file,
+    load_scenario,
+    units,
+    unknown,
+)
 from fmus.numerics.narx import INPUTS, INTERVAL, OUTPUT
 from scenarios.combisystem.conditions import Condition, reference_in
 from scenarios.combisystem.fitting import ranges_of
@@ -40,11 +48,27 @@ class ShortTest:
     warnings: list[str] = field(default_factory=list)
 
 
-def run_options(request: IdentificationRequest) -> dict[str, Any]:
-    return {"weather": request.weather, "seed": request.seed, "overrides": request.overrides}
+class ShortTestOptions(Command):
+    """The options of `cosim identify` that give the test."""
+
+    source: Annotated[
+        str | Path, Argument("A combisystem scenario, a bench that extends one, or a lab's log.")
+    ]
+    weather: Annotated[str | Path | None, Option("FILE", "To choose the days from.")] = None
+    overrides: dict[str, object]
+    speed: float | None = None
+    columns: Annotated[
+        dict[str, str], Option("SIGNAL=NAME", "Such as solar=sun, for a log.", "--column")
+    ]
+    area: Annotated[float | None, Option("M2", "Of a log's collectors.")] = None
+    seed: int = 0
+    out: Path
+
+    def run_options(self) -> RunOptions:
+        return {"weather": self.weather, "seed": self.seed, "overrides": self.overrides}
 
 
-def from_log(request: IdentificationRequest) -> ShortTest:
+def from_log(request: ShortTestOptions) -> ShortTest:
     problems = Problems()
     for key in request.columns.keys() - set(SIGNALS):
         problems.add("--column", unknown("signal", key, SIGNALS))
@@ -53,22 +77,20 @@ def from_log(request: IdentificationRequest) -> ShortTest:
     if request.area is not None and not 0 < request.area < np.inf:
         problems.add("--area", "it must be above 0.")
     problems.raise_any()
-    with problems.at(""):
-        names = [request.columns.get(name, name) for name in SIGNALS]
-        data, notes = read_log(Setting(request.source, "").path(), names)
-    problems.raise_any()
+    names = [str(request.columns.get(name, name)) for name in SIGNALS]
+    data, notes = read_log(existing_file(request.source), names)
     test = ShortTest(_checked(data, str(request.source)), request.area, notes=notes)
     if request.area is None:
         test.warnings.append("Without --area, another area gets more sun but no more loss.")
     return test
 
 
-def from_scenario(request: IdentificationRequest, progress: Progress) -> ShortTest:
+def from_scenario(request: ShortTestOptions) -> ShortTest:
     if request.columns or request.area is not None:
         raise InputError("--column and --area are for a log. Set collectors.area in a scenario.")
-    options = run_options(request)
+    options, progress = request.run_options(), request.progress
     reference_in(request.source, options).resources.close()
-    with closing(Plant(load_scenario(request.source, read_package, **options))) as plant:
+    with closing(assemble(load_scenario(request.source, options))) as plant:
         sources = _sources(plant)
         weather, house, field = (
             plant.descriptions[name].parameters for name in ("weather", "house", "collectors")
@@ -84,8 +106,7 @@ def from_scenario(request: IdentificationRequest, progress: Progress) -> ShortTe
     days = with_lead_in(sequence.days)
     result = cosim.run(
         request.source,
-        **options | {"overrides": request.overrides | {"weather.days": days}},
-        days=len(days),
+        **options | {"overrides": request.overrides | {"weather.days": days}, "days": len(days)},
         speed=request.speed,
         record=[name for name, _ in sources],
         record_every=INTERVAL / rows,
@@ -95,7 +116,7 @@ def from_scenario(request: IdentificationRequest, progress: Progress) -> ShortTe
     )
     frame = result.frame()
     columns = np.column_stack([frame[name] * scale for name, scale in sources])
-    data = columns.reshape(-1, rows, len(SIGNALS)).mean(axis=1)[round(86400 / INTERVAL) :]
+    data = columns.reshape(-1, rows, len(SIGNALS)).mean(axis=1)[round(DAY / INTERVAL) :]
     notes = [note for note in result.summary["notes"] if "chosen days" not in note]
     data = _checked(data, str(request.source))
     return ShortTest(
@@ -110,13 +131,13 @@ def _sources(plant: Plant) -> list[tuple[str, float]]:
     for name in SIGNALS:
         with plant.problems.at(f"{scenario.place}, observations.{name}"):
             if name not in scenario.observations:
-                raise ValueError("it is missing.")
+                raise InputError("it is missing.")
             end = plant.select(scenario.observations[name].value)[0]
             sources.append((str(end), units.conversion(end.port.unit or "1", "W").scale))
     with plant.problems.at(f"{scenario.place}, simulation"):
         plant.clock.whole_steps(INTERVAL)
         if plant.clock.start.hour or plant.clock.start.minute:
-            raise ValueError("a test must start at midnight.")
+            raise InputError("a test must start at midnight.")
     if len(plant.descriptions["weather"].parameters["days"]):
         plant.problems.add(scenario.place, "leave weather.days empty, as the days are chosen here.")
     plant.problems.raise_any()

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter, RunContext, State
+from cosim.extend import HOUR
 
 _MWH = 3.6e9
 
@@ -38,4 +39,4 @@ class Score(Component):
             self.wood_coverage, self.gas_coverage = self.wood_made / made, self.gas_made / made
         self.cost += (self.wood_fuel * self.wood_price + self.gas_fuel * self.gas_price) * dt
         self.co2 += (self.wood_fuel * self.wood_co2 + self.gas_fuel * self.gas_co2) * dt / _MWH
-        self.gas_squared += (self.gas_heat / 1e6) ** 2 * dt / 3600
+        self.gas_squared += (self.gas_heat / 1e6) ** 2 * dt / HOUR

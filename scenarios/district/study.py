@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import itertools
-from typing import Annotated, Any
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
 
 from pydantic import Field
 
 import cosim
-from cosim.api.study import StudyRequest
-from cosim.cases.batch import run_cases
-from cosim.cases.case import Case
-from cosim.errors import InputError
-from cosim.model import registry
-from cosim.model.component import declarations
-from cosim.model.options import Options, validated
-from cosim.model.overrides import load_scenario
-from cosim.model.ports import matching
-from cosim.model.scenario import CONTROLLER
-from cosim.results.findings import Findings, Section
-from cosim.results.report.charts import lines
-from cosim.ssp.reader import read_package
+from cosim import InputError
+from cosim.extend import (
+    CONTROLLER,
+    Case,
+    CheckedOptions,
+    Findings,
+    JsonObject,
+    RunOptions,
+    Section,
+    Study,
+    assemble,
+    charts,
+    declarations,
+    load_scenario,
+    matching,
+    validated,
+)
 
 _Numbers = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)]
 Key = tuple[float, str, float]
@@ -33,47 +39,46 @@ _CHARTS = {
 }
 
 
-class Settings(Options):
+class VolumeSettings(CheckedOptions):
     volumes: _Numbers = [100, 300, 500, 1000]
     growths: _Numbers = [0, 0.3]
     controllers: Annotated[list[str], Field(min_length=1)] = ["sequential", "mpc"]
     days: Annotated[float, Field(gt=0)] | None = None
 
 
-def study(request: StudyRequest) -> Findings:
-    settings = validated(Settings, request.options, "the study")
+def study(request: Study) -> Findings:
+    settings = validated(VolumeSettings, request.options, "the study")
     if "tank.volume" in request.overrides:
         raise InputError("--set tank.volume: give the volumes as --option volumes=[100,300].")
-    options: dict[str, Any] = {
-        "scenario": request.scenario or "district",
-        "weather": request.weather,
-        "seed": request.seed,
-        "days": settings.days,
-    }
+    source = request.scenario or "district"
+    options = RunOptions(weather=request.weather, seed=request.seed, days=settings.days)
     overrides = {
-        name: _fitting(request, options, name) for name in ("no_storage", *settings.controllers)
+        name: _fitting(request, source, name) for name in ("no_storage", *settings.controllers)
     }
     if unused := set(request.overrides).difference(*overrides.values()):
-        cosim.Simulation(
-            **options, overrides={key: request.overrides[key] for key in unused}
-        ).close()
-    with cosim.Simulation(
-        **options, controller="no_storage", overrides=overrides["no_storage"]
-    ) as plant:
-        factor = plant._plant.descriptions["demand"].parameters["factor"]
+        given = {key: request.overrides[key] for key in unused}
+        cosim.Simulation(source, **options | {"overrides": given}).close()
+    plain = options | {"controller": "no_storage", "overrides": overrides["no_storage"]}
+    with closing(assemble(load_scenario(source, plain))) as plant:
+        plant.problems.raise_any()
+    factor = plant.descriptions["demand"].parameters["factor"]
     volumes, growths = sorted(set(settings.volumes) - {0}), sorted(set(settings.growths))
     cases = [(growth, "no_storage", 0.0) for growth in growths]
     cases += itertools.product(growths, dict.fromkeys(settings.controllers), volumes)
     runs = {
-        (growth, name, volume): options
-        | {"controller": name}
-        | {
+        (growth, name, volume): {
+            "scenario": source,
+            **options,
+            "controller": name,
             "overrides": overrides[name]
-            | {"tank.volume": volume, "demand.factor": factor * (1 + growth)}
+            | {"tank.volume": volume, "demand.factor": factor * (1 + growth)},
         }
         for growth, name, volume in cases
     }
-    summaries = _run_all(runs, request)
+    names = ("growth", "controller", "volume")
+    listed = [Case(dict(zip(names, key, strict=True)), own) for key, own in runs.items()]
+    with request.batch() as batch:
+        summaries = dict(zip(runs, batch.run(listed, all_needed=True), strict=True))
     rows = {case: _row(case, summaries) for case in cases}
     return Findings(
         "The district plant against its tank's volume",
@@ -83,24 +88,20 @@ def study(request: StudyRequest) -> Findings:
             for key in _CHARTS
         },
         [_section(growth, rows, settings) for growth in growths],
-        settings.model_dump(),
         [note for summary in summaries.values() for note in summary["notes"]],
         [line for case in cases for line in _warnings(case, summaries[case])],
+        provenance={"options": settings.model_dump()},
     )
 
 
-def _fitting(request: StudyRequest, options: dict[str, Any], controller: str) -> dict[str, Any]:
+def _fitting(request: Study, source: str | Path, controller: str) -> JsonObject:
     """The overrides for this controller. A forecaster's, say, are for `mpc` alone."""
-    scenario = load_scenario(options["scenario"], read_package, controller=controller)
+    scenario = load_scenario(source, {"controller": controller})
     scenario.resources.close()
     if lines := scenario.problems.lines:
         raise InputError(*(line.replace("--controller", "--option controllers") for line in lines))
-    entry = scenario.slaves[CONTROLLER]
-    own = (
-        declarations(registry.slave_type(entry.source.value))
-        if entry.source.value in registry.type_names()
-        else None
-    )
+    model = scenario.slaves[CONTROLLER].installed_type()
+    own = declarations(model) if model else None
     return {
         key: value
         for key, value in request.overrides.items()
@@ -109,21 +110,7 @@ def _fitting(request: StudyRequest, options: dict[str, Any], controller: str) ->
     }
 
 
-def _run_all(runs: dict[Key, dict[str, Any]], request: StudyRequest) -> dict[Key, dict[str, Any]]:
-    names = ("growth", "controller", "volume")
-    cases = [Case(dict(zip(names, key, strict=True)), options) for key, options in runs.items()]
-    outcomes = run_cases(
-        cases,
-        request.store,
-        request.machines,
-        request.progress,
-        afresh=request.overwrite,
-        all_needed=True,
-    )
-    return dict(zip(runs, outcomes, strict=True))
-
-
-def _row(case: Key, summaries: dict[Key, dict[str, Any]]) -> dict[str, Any]:
+def _row(case: Key, summaries: dict[Key, JsonObject]) -> JsonObject:
     growth, name, volume = case
     kpis, plain = summaries[case]["kpis"], summaries[growth, "no_storage", 0.0]["kpis"]
     kpis = kpis | {"gain_eur": plain["cost_eur"] - kpis["cost_eur"]}
@@ -140,7 +127,7 @@ def _row(case: Key, summaries: dict[Key, dict[str, Any]]) -> dict[str, Any]:
     return {"controller": name, "volume_m3": volume} | {key: kpis[key] for key in shown}
 
 
-def _warnings(case: Key, summary: dict[str, Any]) -> list[str]:
+def _warnings(case: Key, summary: JsonObject) -> list[str]:
     growth, name, volume = case
     late = [
         f"With {name}, {volume:g} m³ and {growth:+.0%} of demand: {label} for {hours:.1f} h."
@@ -150,14 +137,14 @@ def _warnings(case: Key, summary: dict[str, Any]) -> list[str]:
     return [*summary["warnings"], *late]
 
 
-def _section(growth: float, rows: dict[Key, dict[str, Any]], settings: Settings) -> Section:
+def _section(growth: float, rows: dict[Key, JsonObject], settings: VolumeSettings) -> Section:
     own = [row for case, row in rows.items() if case[0] == growth]
     curves = {
         name: [row for row in own if row["controller"] in ("no_storage", name)]
         for name in settings.controllers
     }
-    charts = [
-        lines(
+    drawn = [
+        charts.lines(
             {
                 name: ([row["volume_m3"] for row in points], [row[key] for row in points])
                 for name, points in curves.items()
@@ -173,4 +160,6 @@ def _section(growth: float, rows: dict[Key, dict[str, Any]], settings: Settings)
         "tank has been paid for, which weighs on a large tank in a short run."
     )
     title = f"Demand up by {100 * growth:g}%" if growth else "Today's demand"
-    return Section(title, text, own, charts)
+    return Section(
+        title, text, own, drawn, formats={"gas_coverage": "percent", "wood_coverage": "percent"}
+    )

@@ -6,7 +6,7 @@ import json
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -14,16 +14,21 @@ from pydantic import Field
 import cosim
 from controllers.forecast import metrics
 from controllers.forecast.forecaster import fitted, new_model
-from controllers.forecast.history import DAY, Array, Channel, History, Shape
-from controllers.forecast.model import Model
-from cosim.api.study import StudyRequest
-from cosim.data.meter import EPOCH
-from cosim.errors import InputError
-from cosim.model import registry
-from cosim.model.options import Options, validated
-from cosim.model.scenario import locate
-from cosim.results.findings import Findings, Section
-from cosim.results.report.charts import curves_over_time, lines
+from controllers.forecast.history import Array, Channel, History, Shape
+from controllers.forecast.model import ForecastModel
+from cosim import InputError
+from cosim.extend import (
+    DAY,
+    EPOCH,
+    CheckedOptions,
+    Findings,
+    JsonObject,
+    Section,
+    Study,
+    charts,
+    locate,
+    validated,
+)
 
 INTERVAL, HOUR_AHEAD = 360.0, 10
 START = datetime(2018, 4, 7)
@@ -41,15 +46,15 @@ _LEAST_SUN, _LEAST_SUNNY_INTERVALS, _DEVIATIONS, _DAYS_IN_A_ROW = 300.0, 10, 3, 
 _TEST_SHARE = 0.2
 
 
-class Settings(Options):
+class PrognosisSettings(CheckedOptions):
     days: Annotated[int, Field(ge=60, le=3650)] = 168
     models: list[str] = ["linear", "bayesian_ridge", "gaussian_process", "dnn", "rnn", "lstm"]
     window: Annotated[int, Field(ge=1, le=10_000)] = 40
     efficiency_loss: Annotated[float, Field(ge=0, le=1)] = 0.15
 
 
-def study(request: StudyRequest) -> Findings:
-    settings = validated(Settings, request.options, "the study")
+def study(request: Study) -> Findings:
+    settings = validated(PrognosisSettings, request.options, "the study")
     shape = Shape(INTERVAL, HOUR_AHEAD, Channel("outlet", "degC"), tuple(map(Channel, _SENSORS)))
     options = {"window": settings.window, "calendar": False}
     for name in settings.models:
@@ -73,18 +78,16 @@ def study(request: StudyRequest) -> Findings:
         title,
         kpis | found,
         [accuracy, fault],
-        settings.model_dump(),
         summary["notes"],
         summary["warnings"],
+        provenance={"options": settings.model_dump()},
     )
 
 
-def _simulated(
-    request: StudyRequest, days: int, fault_day: int, loss: float
-) -> tuple[Array, dict[str, Any]]:
+def _simulated(request: Study, days: int, fault_day: int, loss: float) -> tuple[Array, JsonObject]:
     """Six-minute means of the outlet, the sensors and the irradiance."""
     names = [_OUTLET, *_SENSORS.values(), _IRRADIANCE]
-    base = locate(request.scenario or registry.shipped_scenario("santiago_correa")).resolve()
+    base = locate(request.scenario or "santiago_correa").resolve()
     with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
         Path(folder, "fault.csv").write_text(f"time [d],factor\n0,1\n{fault_day},{1 - loss}\n")
         path = Path(folder, "prognosis.toml")
@@ -110,7 +113,7 @@ def _simulated(
 
 
 def _accuracy(
-    models: dict[str, Model], history: History, first: int
+    models: dict[str, ForecastModel], history: History, first: int
 ) -> tuple[dict[str, float], Section]:
     rows = np.arange(first, len(history) - HOUR_AHEAD + 1)
     kpis: dict[str, float] = {}
@@ -137,7 +140,7 @@ def _accuracy(
         "with the other sensors still reporting."
     )
     return kpis, Section(
-        "Accuracy", text, table, [curves_over_time(curves, start, INTERVAL, "°C", 2)]
+        "Accuracy", text, table, [charts.curves_over_time(curves, start, INTERVAL, "°C", 2)]
     )
 
 
@@ -185,11 +188,11 @@ def _fault(
         f"deviations below the mean of days {calibration_day} to {test_day - 1}, and "
         f"{_DAYS_IN_A_ROW} sunny days in a row below it raise the alarm."
     )
-    chart = lines(curves, "Day", "Simulated less predicted, K", ".2f")
+    chart = charts.lines(curves, "Day", "Simulated less predicted, K", ".2f")
     return kpis, Section("A fault in the residuals", text, table, [chart])
 
 
-def _daily_residuals(model: Model, history: History, first_day: int) -> dict[int, float]:
+def _daily_residuals(model: ForecastModel, history: History, first_day: int) -> dict[int, float]:
     rows = np.arange(first_day * history.shape.day, len(history) - HOUR_AHEAD + 1)
     windows, residuals = history.windows(rows, model.past), {}
     errors = history.outcomes(rows)[:, -1] - model.predict(windows)[:, -1]

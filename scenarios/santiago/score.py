@@ -2,9 +2,18 @@ from __future__ import annotations
 
 import math
 
-from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext, State
-
-DAY, HOUR = 86400.0, 3600.0
+from cosim import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+    Input,
+    InputError,
+    Output,
+    Parameter,
+    RunContext,
+    State,
+)
+from cosim.extend import DAY, HOUR
 
 
 class Score(Component):
@@ -70,11 +79,9 @@ class Score(Component):
     used_auxiliary, used_chiller = State(kind=bool), State(kind=bool)
     punishes_cold, interval_mass, cold_mass = State(kind=bool), State(), State()
 
-    _added_variables = ("best_reward", "punishes_cold", "interval_mass", "cold_mass")
-
     def initialise(self, run: RunContext) -> None:
         if self.first_interval + self.intervals * self.interval > DAY:
-            raise ValueError("the intervals must end by midnight.")
+            raise InputError("the intervals must end by midnight.")
         self.start, self.is_first_function = run.start_seconds % DAY, self.function != "R2"
         self.punishes_cold = self.function == "R3"
 

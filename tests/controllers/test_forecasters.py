@@ -14,7 +14,7 @@ from pytest import approx
 
 import cosim
 from controllers.forecast import layers, metrics, networks
-from controllers.forecast.catalogue import MODELS
+from controllers.forecast.selection import MODELS
 from controllers.forecast.wavelet import band_matrices
 from controllers.forecast.weather_driven import EncoderDecoderSettings
 from controllers.rl.policy import SantiagoDqn
@@ -152,7 +152,7 @@ def test_numpy_runs_the_networks_as_pytorch_does(cell):
     torch.manual_seed(0)
     window, more = torch.randn(5, 9, 3), torch.randn(5, 2)
     if cell == "encoder_decoder":
-        network = networks.EncoderDecoder(3, settings := EncoderDecoderSettings())
+        network = networks.EncoderDecoderNetwork(3, settings := EncoderDecoderSettings())
         model, expected = MODELS[cell](None, settings), network(window)
     else:
         network = networks.Recurrent(cell, [3, 6, 4], 2, 7)

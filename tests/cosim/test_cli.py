@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -92,10 +91,3 @@ def test_help_imports_no_heavy_library():
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "pandas", "pint", "pyarrow", "fmpy", "pydantic"}
-
-
-def test_every_public_name_loads_and_is_typed():
-    typed = Path(cosim.__file__).read_text()
-    for name in cosim.__all__:
-        assert getattr(cosim, name) is not None
-        assert f"import {name} as {name}" in typed

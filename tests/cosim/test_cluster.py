@@ -129,7 +129,7 @@ def test_the_finished_cases_outlast_the_scheduler(write, cluster):
 
 
 def test_a_scheduler_that_does_not_answer(write, monkeypatch):
-    monkeypatch.setattr("cosim.cases.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("cosim.sweeps.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

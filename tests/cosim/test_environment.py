@@ -9,7 +9,7 @@ from hypothesis import given, strategies
 from pytest import approx
 
 import cosim
-from cosim.model.agent import IDLE, Timetable, slot_at
+from cosim.agents.interface import IDLE, Timetable, slot_at
 from tests.store_task import STORE, best_profit, write_task
 
 CONTINUOUS = '[{ name = "trade", input = "store.trade", limits = [-0.5, 1], idle = 0 }]'
@@ -114,9 +114,9 @@ def test_a_reset_depends_on_its_seed_alone():
 def test_a_warm_reset_simulates_only_the_morning(monkeypatch):
     with cosim.Environment("santiago", days=60) as environment:
         environment.reset(options={"start_day": 40})
-        walker, walked = environment._engine._walker, []
-        advance = walker.advance
-        monkeypatch.setattr(walker, "advance", lambda n, **k: (walked.append(n), advance(n, **k)))
+        driver, walked = environment._engine._driver, []
+        advance = driver.advance
+        monkeypatch.setattr(driver, "advance", lambda n, **k: (walked.append(n), advance(n, **k)))
         environment.reset(options={"start_day": 30})
     assert sum(walked) == 8 * 60 + 1
 
@@ -278,7 +278,7 @@ def test_an_action_beyond_its_input_s_bounds_is_refused_at_once(write):
 def test_later_files_and_the_caller_win_over_the_training_s_values(write):
     def model(scenario="santiago", **options):
         with cosim.Environment(scenario, days=1, **options) as environment:
-            return environment._plant.descriptions["solar_failures"].parameters["model"]
+            return environment.plant.descriptions["solar_failures"].parameters["model"]
 
     head = 'format = 1\nextends = "santiago"\n'
     assert (model(), model(training=False)) == ("training", "none")

@@ -3,12 +3,11 @@
 import pytest
 
 import cosim
-from cosim.master import walker
-from cosim.master.engine import Engine
-from cosim.master.plant import Plant
-from cosim.model.overrides import load_scenario
+from cosim.master import loop_driver
+from cosim.master.start import start_engine
+from cosim.plant.assembly import assemble
 from cosim.results.kpis import Kpis
-from cosim.ssp.reader import read_package
+from cosim.scenario.loading import load_scenario
 
 MODELS = """
 import math
@@ -47,11 +46,11 @@ end = { final = "slow.temperature" }
 @pytest.fixture
 def both_ways(monkeypatch):
     def both_ways(action):
-        outcomes, fusions, fuse = [], [], walker.fuse
-        monkeypatch.setattr(walker, "fuse", lambda tables: fusions.append(1) or fuse(tables))
+        outcomes, fusions, fuse = [], [], loop_driver.fuse
+        monkeypatch.setattr(loop_driver, "fuse", lambda tables: fusions.append(1) or fuse(tables))
         for steps in (10**9, 0):
             assert not fusions
-            monkeypatch.setattr(walker, "_WORTH_FUSING", steps)
+            monkeypatch.setattr(loop_driver, "_WORTH_FUSING", steps)
             outcomes.append(action())
         assert fusions
         return outcomes
@@ -103,8 +102,8 @@ def test_an_input_can_be_held_and_released(plant, write, both_ways):
     write("models.py", MODELS.format(fault="pass"))
 
     def held():
-        assembled = Plant(load_scenario(plant(PLANT), read_package))
-        engine, seen = Engine(assembled, "compiled", Kpis(assembled).watch()), []
+        assembled = assemble(load_scenario(plant(PLANT)))
+        engine, seen = start_engine(assembled, [Kpis(assembled)]), []
         target = assembled.variables["tank.ambient_temperature"]
         for value in (None, 99.0, None):
             engine.hold(target, value)

@@ -24,7 +24,7 @@ def faulty(plant, fault, timeout):
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        (1, "crashed with signal 11: Segmentation fault"),
+        (1, "was ended by signal 11 (Segmentation fault)"),
         (2, "did not answer within its timeout of 2 s"),
         (3, "the solver gave up at 600"),
         (4, "did not answer"),

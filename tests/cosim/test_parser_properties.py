@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cosim.data.maps import read_curve, read_map
 from cosim.data.meter import read_meter
 from cosim.data.series import read_series
-from cosim.data.weather import read_weather
+from cosim.data.weather.year import read_weather
 from scenarios.campus.catalogue import read_catalogue
 from tests.cosim.test_tables import NAMES, ROWS, workbook
 from tests.weather_text import site_lines, table

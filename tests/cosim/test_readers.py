@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cosim.data.maps import read_map
 from cosim.data.series import read_series
-from cosim.data.weather import read_weather
+from cosim.data.weather.year import read_weather
 
 START = datetime(2001, 1, 1)
 CLEAN = "time,mains [°C],draw [kg/h]\n0,10.5,0\n60,11,120.25\n"

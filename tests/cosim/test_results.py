@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.master import engine
+from cosim.master import observer
 
 METER = """
 [slaves.load]
@@ -40,7 +40,7 @@ def test_rows_survive_many_flushes_of_a_small_buffer(monkeypatch, every):
     expected = (
         cosim.run("santiago", days=45).frame().iloc[every - 1 :: every].reset_index(drop=True)
     )
-    monkeypatch.setattr(engine, "_SAMPLE_BUFFER_VALUES", 9000)
+    monkeypatch.setattr(observer, "_BUFFER_VALUES", 9000)
     assert (
         cosim.run("santiago", days=45, record_every=60 * every)
         .frame()[: len(expected)]

@@ -9,7 +9,7 @@ import pyarrow.parquet
 import pytest
 
 import cosim
-from cosim.results import checkpoint
+from cosim.runs import checkpoint
 from tools import c_fmus
 
 pytestmark = pytest.mark.usefixtures("write")
@@ -17,7 +17,7 @@ EAGER = ("_LEAST_SECONDS", "_WAIT_OVER_COST", "_SHARE_OF_RUN")
 CHILD = f"""
 import os, resource, sys
 import cosim
-from cosim.results import checkpoint
+from cosim.runs import checkpoint
 vars(checkpoint).update(dict.fromkeys({EAGER}, 0))
 """
 WALK = """

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cosim
-from cosim.model import units
+from cosim import units
 
 TANK = """
 [slaves.inputs]

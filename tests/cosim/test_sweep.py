@@ -10,9 +10,9 @@ from hypothesis import given, strategies
 from pytest import approx
 
 import cosim
-from cosim.cases.batch import _probes
-from cosim.cases.case import Case
-from cosim.cli.options import listed
+from cosim.cli.values import listed
+from cosim.sweeps.batch import _probes
+from cosim.sweeps.case import Case
 from tests.swept import runs, wait_for, write_plant
 
 STORED = Path(__file__).parents[1] / "stored" / "1"
@@ -124,7 +124,7 @@ def test_a_result_is_never_reused_once_its_inputs_change(write, monkeypatch):
         if path.stem in cosim.Result.open("out").summary["case_keys"]
     ).write_text('{"format": 1, "kp')
     assert swept() == ([4, 12], 1)
-    monkeypatch.setattr("cosim.cases.case.code_digest", lambda: "another release")
+    monkeypatch.setattr("cosim.sweeps.case.code_digest", lambda: "another release")
     result = cosim.sweep(scenario, {"log.file": ["data/flow.csv"]}, out="out")
     assert "differs from this one" in result.frame()["error"][0]
 

@@ -14,8 +14,8 @@ from cosim.data import cells
 from cosim.data.maps import read_map
 from cosim.data.meter import read_meter
 from cosim.data.series import read_series
-from cosim.data.weather import read_weather
-from cosim.model.text import DEEPEST_JSON, MOST_BYTES, parse_json
+from cosim.data.weather.year import read_weather
+from cosim.io.decoding import DEEPEST_JSON, MOST_BYTES, parse_json
 from scenarios.campus.catalogue import Tank, read_catalogue
 from scenarios.combisystem.lab_log import read_log
 from tests.rig import Rig

@@ -13,9 +13,10 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.data.minutes import DHI, DNI, GHI, ZENITH, by_minute
-from cosim.data.weather import Options, read_weather
-from cosim.data.weather_files.dwd import from_lambert
+from cosim.data.weather.formats.dwd import from_lambert
+from cosim.data.weather.formats.source import WeatherOptions
+from cosim.data.weather.minutes import DHI, DNI, GHI, ZENITH, by_minute
+from cosim.data.weather.year import read_weather
 from tests.weather_text import calendar, epw, hours, site_lines, table, year
 
 HOUR = timedelta(hours=1)
@@ -73,8 +74,8 @@ def test_a_year_of_minutes_has_the_files_total_and_dark_nights(data, plant, name
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("leap-year.epw", Options(irradiance_shift=-1500)),
-        ("latin1-header.epw", Options(irradiance_shift=1500, columns=(("dni", ""),))),
+        ("leap-year.epw", WeatherOptions(irradiance_shift=-1500)),
+        ("latin1-header.epw", WeatherOptions(irradiance_shift=1500, columns=(("dni", ""),))),
     ],
 )
 def test_following_a_warning_ends_it(data, name, options):
@@ -122,7 +123,9 @@ def test_pvgis_is_moved_from_utc_in_each_of_its_formats(data, write):
     around = np.roll(ours.minutes[:, GHI], 30 - 71).reshape(-1, 60).mean(axis=1)
     is_high = (frame["G(h)"] > 200).to_numpy()
     np.testing.assert_allclose(around[is_high], frame["G(h)"][is_high])
-    assert (read_weather(path, Options(utc_offset=2)).dry_bulb == np.roll(ours.dry_bulb, 1)).all()
+    assert (
+        read_weather(path, WeatherOptions(utc_offset=2)).dry_bulb == np.roll(ours.dry_bulb, 1)
+    ).all()
 
     records = frame.assign(**{"time(UTC)": frame.index.strftime("%Y%m%d:%H%M")}).to_dict("records")
     location = {"latitude": 45.0, "longitude": 8.0, "irradiance_time_offset": 0.1761}
@@ -233,7 +236,9 @@ def test_quarter_hours_of_an_epw_are_kept(write):
 
 @pytest.mark.parametrize("absent", [("dni",), ("dhi",), ("ghi",), ("dni", "dhi")])
 def test_absent_parts_are_derived(write, absent):
-    ours = read_weather(write("a.csv", table()), Options(columns=tuple((n, "") for n in absent)))
+    ours = read_weather(
+        write("a.csv", table()), WeatherOptions(columns=tuple((n, "") for n in absent))
+    )
     minutes = by_minute(ours)[0]
     beam = minutes[:, DNI] * np.cos(np.radians(minutes[:, ZENITH]))
     assert np.abs(minutes[:, GHI] - minutes[:, DHI] - beam).sum() < 0.01 * minutes[:, GHI].sum()
@@ -274,7 +279,7 @@ def test_one_of_several_years_is_chosen(write):
     path = write("a.csv", table() + "\n" + before.partition("\n")[2])
     with pytest.raises(ValueError, match=r"line 8766: line 30 has .* choose one with `year`"):
         read_weather(path)
-    assert_is_the_year(read_weather(path, Options(year=2001)))
+    assert_is_the_year(read_weather(path, WeatherOptions(year=2001)))
 
 
 @pytest.mark.parametrize(
@@ -300,11 +305,14 @@ def test_what_a_table_leaves_open_is_refused(write, old, new, message):
 @pytest.mark.parametrize(
     ("options", "warning"),
     [
-        (Options(time_stamps="start"), "60 min earlier"),
-        (Options(time_stamps="instant", columns=(("dni", ""), ("dhi", ""))), "30 min earlier"),
-        (Options(latitude=-year().site.latitude), "disagrees with the sun"),
-        (Options(columns=(("dhi", "dni"), ("dni", "dhi"))), "which column is which"),
-        (Options(utc_offset=9), "no local time zone"),
+        (WeatherOptions(time_stamps="start"), "60 min earlier"),
+        (
+            WeatherOptions(time_stamps="instant", columns=(("dni", ""), ("dhi", ""))),
+            "30 min earlier",
+        ),
+        (WeatherOptions(latitude=-year().site.latitude), "disagrees with the sun"),
+        (WeatherOptions(columns=(("dhi", "dni"), ("dni", "dhi"))), "which column is which"),
+        (WeatherOptions(utc_offset=9), "no local time zone"),
     ],
 )
 def test_a_wrong_description_is_warned_of(write, options, warning):

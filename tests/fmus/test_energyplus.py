@@ -300,7 +300,10 @@ def test_without_the_package_only_a_run_fails(room, monkeypatch):
 
 @pytest.mark.parametrize(
     ("sent", "message"),
-    [(signal.SIGKILL, "was ended by signal 9"), (signal.SIGSTOP, "made no progress in 4 s")],
+    [
+        (signal.SIGKILL, "was ended by signal 9"),
+        (signal.SIGSTOP, "did not answer within its timeout of 4 s"),
+    ],
 )
 def test_a_crash_or_a_hang_is_named(plant, temporary, sent, message):
     scenario = plant(room_table(extra="heat = 0\ntimeout = 4"), simulation="step = 600")

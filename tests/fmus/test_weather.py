@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cosim
-from cosim.data.generated_weather import Normals, generate_weather
-from cosim.data.sun import Site, sun_path
-from cosim.data.weather import monthly_means, read_weather
+from cosim.data.weather.calendar import monthly_means
+from cosim.data.weather.generated import Normals, generate_weather
+from cosim.data.weather.sun import Site, sun_path
+from cosim.data.weather.year import read_weather
 from fmus.weather import CLIMATES
 from tests.rig import Rig
 

@@ -6,15 +6,15 @@ import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
 
-from cosim.master.plant import Plant
-from cosim.model.graph import Link
+from cosim.plant.graph import Link
+from cosim.plant.plant import Plant
 from cosim.results.report.layers import Placement, place
 
 _MARGIN, _LANE = 14, 10
 
 
 @dataclass
-class Node:
+class Box:
     title: str
     style: str
     detail: list[str] = field(default_factory=list)
@@ -44,7 +44,7 @@ class Diagram:
     title: str
     box: tuple[int, int]
     gap: tuple[int, int]
-    nodes: dict[str, Node] = field(default_factory=dict)
+    nodes: dict[str, Box] = field(default_factory=dict)
     edges: dict[tuple[str, str], Edge] = field(default_factory=dict)
     width: float = 0
     height: float = 0
@@ -89,7 +89,7 @@ def _overview(plant: Plant, group_of: dict[str, str]) -> Diagram:
                 f"{count} × {model}" if count > 1 else model for model, count in counts.items()
             ]
             more = [f"{len(members)} components in all"] if len(names) > 3 else names[2:]
-            diagram.nodes[group] = Node(group, "group", names[:2] + more)
+            diagram.nodes[group] = Box(group, "group", names[:2] + more)
     return diagram
 
 
@@ -100,7 +100,7 @@ def _detail(plant: Plant, group: str, group_of: dict[str, str]) -> Diagram:
             description = plant.descriptions[name]
             is_store = any(f"{stream}.lag" in description.ports for stream in description.streams)
             style = "store" if is_store else "device" if description.streams else "signal"
-            diagram.nodes[name] = Node(name, style, [description.model.replace("_", " ")])
+            diagram.nodes[name] = Box(name, style, [description.model.replace("_", " ")])
     for link in plant.links:
         ends = [link.source.slave, link.target.slave]
         inside = [group_of[slave] == group for slave in ends]
@@ -109,7 +109,7 @@ def _detail(plant: Plant, group: str, group_of: dict[str, str]) -> Diagram:
                 if not inside[index]:
                     title = f"{word} {group_of[ends[index]]}"
                     ends[index] = f".{title}"  # No slave's name has a dot.
-                    diagram.nodes[ends[index]] = Node(title, "outside")
+                    diagram.nodes[ends[index]] = Box(title, "outside")
             diagram.join(ends[0], ends[1], link, link in plant.order.lagged)
     return diagram
 

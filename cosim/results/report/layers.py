@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 from itertools import pairwise
 from statistics import fmean
 
-from cosim.master.order import shortest_path
+from cosim.plant.order import shortest_path
 
 _WAYPOINT_HEIGHT = 0.45
 _SWEEPS = 12

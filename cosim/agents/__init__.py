@@ -1,0 +1,1 @@
+"""Tasks and rewards, and the planners and environments that decide on them."""

@@ -1,0 +1,43 @@
+"""A year of weather, as the `weather` slave takes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.data.weather.sun import Site
+
+
+@dataclass
+class WeatherYear:
+    """Irradiance is the mean of each hour. Temperature is the reading at the end of it."""
+
+    name: str
+    site: Site
+    dry_bulb: NDArray[np.float64]
+    ghi: NDArray[np.float64]
+    dni: NDArray[np.float64]
+    dhi: NDArray[np.float64]
+    filled_hours: int = 0
+    """How many hours lacked a value."""
+    minutes: NDArray[np.float64] | None = None
+    """A file's rows spread over the minutes. They may be finer than hours, or straddle them."""
+    temperatures: NDArray[np.float64] | None = None
+    """The reading at the end of each of a file's intervals."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def days(self) -> int:
+        return len(self.ghi) // 24
+
+
+def month_lengths(days: int) -> NDArray[np.int64]:
+    return np.array([31, days - 337, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+def monthly_means(hourly: NDArray[np.float64]) -> NDArray[np.float64]:
+    hours = 24 * month_lengths(len(hourly) // 24)
+    return np.asarray(np.add.reduceat(hourly, np.cumsum(hours) - hours) / hours)

@@ -1,0 +1,99 @@
+"""Tell which columns of a table hold the weather, and in which units."""
+
+from __future__ import annotations
+
+import re
+
+from cosim import units
+from cosim.data.cells import Row
+from cosim.data.delimited import DelimitedFile
+from cosim.data.headers import is_number
+from cosim.data.weather.formats.source import Column
+from cosim.errors import InputError, unknown
+
+_LIGHT = "(solar)?(irradiance|irradiation|radiation)?"
+# Each name without its unit, in lower case, and with only its letters and digits.
+PATTERNS = {
+    "dry_bulb": r"(drybulb|air|ambient|outdoor|outside)(air)?(temp|temperature)?|temp(erature)?"
+    r"(air|2m)?|t(2m|a|air|amb|dry|db)|(luft|aussen|außen)?temperatur",
+    "ghi": rf"ghi|gh|global(horizontal)?{_LIGHT}|shortwaveradiation|globalstrahlung",
+    "dni": rf"dni|gbn|bni|(direct|beam)normal{_LIGHT}",
+    "dhi": rf"dhi|gdh|diffuse(horizontal)?{_LIGHT}|diffusstrahlung",
+    "bhi": rf"bhi|gbh|(direct|beam)horizontal{_LIGHT}",
+}
+_SPELLINGS = {
+    **dict.fromkeys(("c", "degc", "celsius", "℃"), "degC"),
+    **dict.fromkeys(("f", "degf", "fahrenheit"), "degF"),
+    **dict.fromkeys(("w/m2", "wm-2", "w/m^2", "w/m²"), "W/m2"),
+}
+
+
+def name_in(heading: str) -> tuple[str, str | None]:
+    """The plain name, and what is in brackets after it. In PVGIS's `G(h)`, that is no unit."""
+    text = re.sub(r"(?i)^(G[bd]?)\(([hni])\)", r"\1\2", heading[:200].strip())
+    parts = re.fullmatch(r"(.+?)(?:\[(.*)\]|\((.*)\))", text)
+    name = parts[1] if parts else heading
+    return re.sub(r"[\W_]", "", name.lower()), parts and (parts[2] or parts[3])
+
+
+def places_of(header: Row, quantity: str, chosen: dict[str, str]) -> list[int]:
+    """An empty choice leaves a quantity out."""
+    if quantity not in chosen:
+        pattern, taken = PATTERNS[quantity], [name_in(name)[0] for name in chosen.values()]
+        names = (name_in(cell)[0] for cell in header.cells)
+        return [
+            place
+            for place, name in enumerate(names)
+            if re.fullmatch(pattern, name) and name not in taken
+        ]
+    if not (name := chosen[quantity]):
+        return []
+    exact = [place for place, cell in enumerate(header.cells) if cell == name]
+    plain = name_in(name)[0]
+    return exact or [place for place, cell in enumerate(header.cells) if name_in(cell)[0] == plain]
+
+
+def quantities_in(row: Row, chosen: dict[str, str]) -> int:
+    if len(row.cells) < 3 or is_number(row.cells[-1]):
+        return 0
+    return sum(bool(places_of(row, quantity, chosen)) for quantity in PATTERNS)
+
+
+def find_columns(file: DelimitedFile, header: Row, chosen: dict[str, str]) -> dict[str, int]:
+    found = {}
+    for quantity in PATTERNS:
+        places = places_of(header, quantity, chosen)
+        if len(places) > 1:
+            names = " and ".join(f'"{header.cells[place]}"' for place in places[:2])
+            raise file.error(header, f"{names} may both be {quantity}. Name one in `columns`.")
+        if places:
+            found[quantity] = places[0]
+        elif chosen.get(quantity):
+            cause = unknown("column", chosen[quantity], header.cells)
+            raise file.error(header, f"there is {cause}")
+    has_parts = "dhi" in found and found.keys() & {"dni", "bhi"}
+    for quantity in ("dry_bulb",) if has_parts else ("dry_bulb", "ghi"):
+        if quantity not in found:
+            cause = f'no column is known as {quantity}. Name it, as in columns.{quantity} = "name".'
+            raise file.error(header, cause)
+    return found
+
+
+def with_unit(
+    file: DelimitedFile, header: Row, quantity: str, place: int, interval: int, stated: str | None
+) -> Column:
+    """An energy is that of one row. `interval` is in minutes."""
+    unit = name_in(header.cells[place])[1] or stated
+    if not unit:
+        return Column(place)
+    unit = _SPELLINGS.get(re.sub(r"[ °º]", "", unit.lower()), unit)
+    targets = {"degC": 1.0} if quantity == "dry_bulb" else {"W/m2": 1.0, "J/m2": 60.0 * interval}
+    for target, divisor in targets.items():
+        try:
+            scale, offset = units.conversion(unit, target)
+        except units.MismatchError:
+            continue
+        except InputError as error:
+            raise file.error(header, f'in "{header.cells[place]}", {error}') from None
+        return Column(place, scale / divisor, offset)
+    raise file.error(header, f'"{header.cells[place]}" does not convert to {" or ".join(targets)}.')

@@ -1,0 +1,80 @@
+"""What a weather file says, and what its user says about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.data.cells import Row
+from cosim.data.delimited import DelimitedFile
+
+TIME_STAMPS = ("end", "start", "instant")
+LIMITS = {"latitude": 90, "longitude": 180, "time zone": 14}
+
+
+@dataclass(frozen=True)
+class WeatherOptions:
+    """The `weather` slave's parameters. Each overrules the file."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    utc_offset: float | None = None
+    time_zone: str | None = None
+    time_stamps: str | None = None
+    irradiance_shift: float = 0.0
+    year: int | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+
+
+class Grid(NamedTuple):
+    """Evenly spaced stamps through a year, in minutes on the file's clock."""
+
+    days: int
+    interval: int
+    first: int
+    """The first stamp, from the year's beginning."""
+    rows: list[Row]
+    places: NDArray[np.int64]
+    """Each row's stamp, as an index. A stamp that has no row is a gap."""
+
+
+class Column(NamedTuple):
+    place: int
+    scale: float = 1.0
+    offset: float = 0.0
+    """With the scale, it gives W/m² or degC."""
+
+
+@dataclass
+class Source:
+    file: DelimitedFile
+    name: str
+    grid: Grid
+    columns: dict[str, Column]
+    """`dry_bulb`, and some of `ghi`, `dni`, `dhi` and `bhi`, the beam on the horizontal."""
+    latitude: float | None
+    longitude: float | None
+    utc_offset: float | None
+    """Of the site's standard time, in hours."""
+    clock: float | None = None
+    """The offset of the stamps, unless they are in the site's standard time."""
+    time_stamps: str | None = "end"
+    delay: float | None = 0.0
+    """How many minutes the irradiance is later than its stamp says. None if it must be found."""
+    may_be_utc: bool = False
+    """Whether the stamps may be in UTC, whatever the file says."""
+    is_in_solar_time: bool = False
+    """True if the stamps of the irradiance count from the sun's own midnight."""
+
+
+def site_number(file: DelimitedFile, row: Row, column: int, name: str) -> float:
+    return checked(file, row, name, float(file.numbers([row], column, f"the {name}")[0]))
+
+
+def checked(file: DelimitedFile, row: Row, name: str, value: float) -> float:
+    if abs(value) > LIMITS[name]:
+        raise file.error(row, f"the {name} is {value:g}, beyond ±{LIMITS[name]}.")
+    return value

@@ -1,0 +1,1 @@
+"""Run other tools' FMUs with FMPy."""

@@ -1,0 +1,106 @@
+"""Read how a scenario wants an FMU set up: its options, units and start values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cosim import units
+from cosim.errors import InputError, Problems, unknown
+from cosim.fmi.importing.archive import Archive
+from cosim.fmi.importing.slave import FmuOptions, FmuSlave
+from cosim.fmi.importing.variables import Variables
+from cosim.fmi.recipe import run_values
+from cosim.model import string_table
+from cosim.model.component import RunContext
+from cosim.model.instance import SetupError, read_constants
+from cosim.model.ports import Description
+from cosim.model.settings import Setting, scalar
+from cosim.model.variables import POSITIVE, UNBOUNDED
+from cosim.scenario.scenario import SlaveEntry
+
+
+def configure(
+    archive: Archive, entry: SlaveEntry, settings: Mapping[str, Setting], run: RunContext, name: str
+) -> FmuSlave:
+    problems = Problems()
+    options = _options(archive, entry, problems)
+    structural = {
+        key: port
+        for key, port in archive.variables.settable.items()
+        if archive.variables.owners[key].causality == "structuralParameter"
+    }
+    sizes = read_constants(
+        structural,
+        {key: settings[key] for key in settings.keys() & structural.keys()},
+        [],
+        Problems(),
+        "",
+    )
+    variables = Variables(
+        archive.model, _stated_units(archive, entry, problems), set(_mapped(entry)), sizes
+    )
+    given = {key: value for key, value in run_values(run).items() if key in variables.settable}
+    given |= read_constants(variables.settable, settings, [], problems, entry.place)
+    ports = variables.ports
+    parameters = {
+        key: variables.starts[key]
+        for key, port in ports.items()
+        if port.causality == "parameter" and not key.endswith(".lag")
+    }
+    description = Description(archive.model.modelName, ports, parameters | given, frozenset(given))
+    start = np.zeros(len(ports))
+    with problems.at(entry.place):
+        start[:] = [string_table.to_cell(given.get(key, variables.starts[key])) for key in ports]
+    if problems.lines:
+        raise SetupError(problems.lines, description)
+    return FmuSlave(archive, description, start, run, name, variables, options)
+
+
+def _options(archive: Archive, entry: SlaveEntry, problems: Problems) -> FmuOptions:
+    options = FmuOptions()
+    interface = entry.options.get("interface")
+    with problems.at(interface.place if interface else entry.source.place):
+        options.interface = archive.interface(interface and interface.value)
+    if tolerance := entry.options.get("tolerance"):
+        with problems.at(tolerance.place):
+            options.tolerance = scalar(tolerance.value, float, "1", (POSITIVE[0], 1))
+    if timeout := entry.options.get("timeout"):
+        with problems.at(timeout.place):
+            options.timeout, options.isolate = scalar(timeout.value, float, "s", POSITIVE), True
+    if isolate := entry.options.get("isolate"):
+        with problems.at(isolate.place):
+            options.isolate = scalar(isolate.value, bool, "1", UNBOUNDED)
+            if timeout and not options.isolate:
+                raise InputError("a timeout needs the FMU to be isolated.")
+    return options
+
+
+def _stated_units(archive: Archive, entry: SlaveEntry, problems: Problems) -> dict[str, str]:
+    stated, variables = {}, archive.variables
+    for name, setting in entry.units.items():
+        with problems.at(setting.place):
+            if name not in variables.elements:
+                raise InputError(f"the FMU has {unknown('variable', name, variables.elements)}")
+            unit = units.spelling(str(setting.value))
+            units.in_base_units(unit)
+            own = variables.unit_of(name)
+            if own is not None and _contradicts(own, unit):
+                raise InputError(
+                    f"the FMU gives {name} in {units.label(own)}, not {units.label(unit)}."
+                )
+            stated[name] = unit
+    return stated
+
+
+def _contradicts(own: str, stated: str) -> bool:
+    try:
+        return units.in_base_units(own) != units.in_base_units(stated)
+    except InputError:
+        return False  # The FMU's spelling is not one that we know.
+
+
+def _mapped(entry: SlaveEntry) -> Iterator[str]:
+    for setting in entry.ports.values():
+        yield from map(str, setting.value if isinstance(setting.value, list) else [setting.value])

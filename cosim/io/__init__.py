@@ -1,0 +1,1 @@
+"""Files and processes: atomic writes, decoding, archives, the cache and paths."""

@@ -1,0 +1,48 @@
+"""Put a failed step into words: the slave, the time, the cause and the inputs."""
+
+from __future__ import annotations
+
+import math
+
+from cosim.errors import RunError
+from cosim.master.loop_driver import SlaveError
+from cosim.master.schedule import MasterSchedule
+from cosim.model import string_table
+from cosim.model.instance import where
+from cosim.model.ports import Port
+from cosim.model.settings import describe_bounds
+from cosim.plant.graph import PortReference
+
+
+def failure_of(fault: SlaveError, schedule: MasterSchedule, step: int) -> RunError:
+    name, error, plant = fault.slave, fault.error, schedule.plant
+
+    def read(port: Port) -> float:
+        return float(schedule.values[schedule.index(PortReference(name, port))])
+
+    cause = schedule.slaves[name].explain(error) + where(error) if error else ""
+    for port in (guarded.port for guarded in schedule.guards[name]):
+        value, (low, high) = read(port), port.bounds
+        is_suspect = port.causality == "input" or not error
+        if is_suspect and not (math.isfinite(value) and low <= value <= high):
+            cause = f"its {port.causality} {port.name} is {_shown(value, port)}"
+            cause += f", but must be {describe_bounds((low, high))}" * math.isfinite(value)
+            break
+    ports = plant.descriptions[name].having("input")
+    inputs = ", ".join(f"{port.name} = {_shown(read(port), port)}" for port in ports)
+    time, end = plant.clock.seconds(step), plant.clock.seconds(step + 1)
+    return RunError(
+        f'The slave "{name}" failed in the step from t = {time:.12g} s to {end:.12g} s '
+        f"({plant.clock.timestamp(step)}): {cause.rstrip('.')}."
+        + (f"\nIts inputs were: {inputs}." if inputs else ""),
+        name,
+        time,
+    )
+
+
+def _shown(value: float, port: Port) -> str:
+    if port.kind in string_table.TEXT_KINDS:
+        return repr(string_table.text_of(value))
+    if math.isnan(value):
+        return "NaN"
+    return f"{value:g}" + ("" if port.unit in (None, "1") else f" {port.unit}")

@@ -1,0 +1,9 @@
+"""Make a plant ready to step."""
+
+from functools import partial
+
+from cosim.master.engine import Engine
+from cosim.master.presimulation import feed_oracles
+
+start_engine = partial(Engine, prepare=feed_oracles)
+"""An engine whose oracles know their future. The engine cannot see to that, as it takes others."""

@@ -1,0 +1,71 @@
+"""Base classes for the models that need more of the master than to be stepped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from cosim.model.component import Model, PythonComponent
+from cosim.model.variables import FloatArray
+
+
+class DynamicPort(NamedTuple):
+    name: str
+    unit: str | None
+    """None is an unstated unit, which fits any other."""
+    kind: type = float
+    passes_through: bool = False
+    """True for an input whose values come out of the outputs that state no unit either."""
+
+
+class DynamicPorts(Model):
+    """A model whose ports follow from its parameters or files, such as a table's columns."""
+
+    def dynamic_ports(self) -> Mapping[str, Sequence[DynamicPort]]:
+        """For each declared variable whose elements are ports of their own, those ports.
+
+        It is asked before `initialise`, for the inputs, and again after it.
+        """
+        raise NotImplementedError
+
+
+class Periodic(Model):
+    """A model that cannot be stepped at every period."""
+
+    has_timetable = False
+    """True for a controller that keeps its own times. It does not take over the period of the
+    controller that it replaces, and each of its outputs but the alerts must drive something."""
+
+    def check_period(self, period: float) -> None:
+        """Raise InputError if the model cannot be stepped every so many seconds."""
+
+
+class WeatherSource(Model):
+    """A model whose parameter `file` is set by `--weather`."""
+
+
+class Oracle(PythonComponent):
+    """A model that is told the future of one input. The master simulates its sources ahead."""
+
+    def foresight(self) -> tuple[str, float, float]:
+        """The input, the seconds that each value is to cover, and how many seconds to see ahead."""
+        raise NotImplementedError
+
+    def foresee(self, start: float, means: FloatArray) -> None:
+        """Take that input's mean in each interval, from `start` in seconds since 1970."""
+        raise NotImplementedError
+
+
+class Device(PythonComponent):
+    """Real hardware. A check leaves it alone, and `terminate` must leave it safe."""
+
+    can_restore = False
+    has_failed = False
+    """Set it once the device has stopped answering. The others are then made safe first."""
+
+    def connect(self) -> None:
+        """Make contact before the first step, and set the first outputs."""
+
+
+def has_timetable(model: type[Model]) -> bool:
+    return issubclass(model, Periodic) and model.has_timetable

@@ -1,0 +1,1 @@
+"""Assemble a scenario into a plant: its slaves, port graph, circuits and order."""

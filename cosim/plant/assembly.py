@@ -1,0 +1,120 @@
+"""Build a plant from a scenario: load its slaves, wire them, and order them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from cosim.errors import InputError
+from cosim.model.instance import SetupError
+from cosim.model.ports import Description
+from cosim.model.settings import Setting, scalar
+from cosim.model.slave import Slave
+from cosim.plant.circuits import Circuits
+from cosim.plant.clock import Clock, read_clock
+from cosim.plant.coupling import read_coupling
+from cosim.plant.graph import Link, connect
+from cosim.plant.loading import TaskModel, load_slave
+from cosim.plant.order import find_order, with_loops
+from cosim.plant.plant import Plant
+from cosim.scenario.scenario import CONTROLLER, Scenario
+from cosim.units.time import TICKS_PER_SECOND
+
+_MOST_SLAVES = 10_000
+
+
+def assemble(scenario: Scenario) -> Plant:
+    """Mistakes are not raised here. They go to the plant's `problems`, for the caller to add to."""
+    problems = scenario.problems
+    clock, seed = read_clock(scenario, problems), _read_seed(scenario)
+    if not scenario.slaves and not problems.lines:
+        problems.add(scenario.place, "there is no slave. Add a table such as [slaves.tank].")
+    if (count := len(scenario.slaves)) > _MOST_SLAVES:
+        raise InputError(
+            f"{scenario.place}: it has {count:,} slaves, above the limit of {_MOST_SLAVES:,}."
+        )
+    slaves, descriptions, periods = _load_slaves(scenario, clock, seed)
+    links = connect(scenario, descriptions, problems)
+    order = find_order(descriptions, links)
+    if CONTROLLER in slaves:
+        _check_actions(scenario, descriptions[CONTROLLER], links)
+    coupling = read_coupling(scenario, descriptions, links, order, problems)
+    if coupling.iterated:
+        order = with_loops(order, links, coupling.iterated)
+    circuits = Circuits(descriptions, links)
+    plant = Plant(
+        scenario, clock, seed, slaves, descriptions, periods, links, circuits, order, coupling
+    )
+    _check_loops(plant)
+    return plant
+
+
+def _read_seed(scenario: Scenario) -> int:
+    seed = scenario.simulation.get("seed", Setting(0, ""))
+    if type(seed.value) is int and seed.value >= 0:
+        return seed.value
+    scenario.problems.add(seed.place, f"expected a whole number from 0, not {seed.value!r}.")
+    return 0
+
+
+def _load_slaves(
+    scenario: Scenario, clock: Clock, seed: int
+) -> tuple[dict[str, Slave], dict[str, Description], dict[str, int]]:
+    slaves, descriptions, periods = dict[str, Slave](), dict[str, Description](), dict[str, int]()
+    problems, last = scenario.problems, _task_model(scenario)
+    for name, entry in sorted(scenario.slaves.items()):
+        if last and name == CONTROLLER:
+            continue
+        with problems.at(entry.period.place if entry.period else ""):
+            periods[name] = clock.period(entry.period)
+        with problems.at(""):
+            try:
+                slaves[name] = load_slave(entry, clock.context(name, seed), name)
+            except SetupError as error:
+                descriptions |= {name: error.partial} if error.partial else {}
+                raise
+            descriptions[name] = slaves[name].description
+            if name in periods and clock.steps:
+                with problems.at(entry.place):
+                    slaves[name].check_period(periods[name] / TICKS_PER_SECOND)
+    if last:
+        periods[CONTROLLER], run = clock.step, clock.context(CONTROLLER, seed)
+        if slave := last.slave(scenario, slaves, descriptions, clock, run):
+            slaves[CONTROLLER], descriptions[CONTROLLER] = slave, slave.description
+    return slaves, descriptions, periods
+
+
+def _task_model(scenario: Scenario) -> type[TaskModel] | None:
+    model = scenario.slaves[CONTROLLER].installed_type() if CONTROLLER in scenario.slaves else None
+    return model if model and issubclass(model, TaskModel) else None
+
+
+def _check_actions(scenario: Scenario, controller: Description, links: Sequence[Link]) -> None:
+    """An action that goes nowhere would be learnt, or ignored, in silence."""
+    problems, own = scenario.problems, [link for link in links if link.source.slave == CONTROLLER]
+    used = {link.source.port.name for link in own}
+    for name in [name for name in controller.actions if name not in used and not problems.lines]:
+        problems.add(
+            scenario.slaves[CONTROLLER].place,
+            f"the action {CONTROLLER}.{name} drives nothing. It needs a link "
+            "or an `input`, which neither --set nor another action may take over.",
+        )
+    for link in own:
+        with problems.at(f"{link.place}, for {link.target}"):
+            for value in controller.actions.get(link.source.port.name, ()):
+                scalar(
+                    link.conversion(value), float, link.target.port.unit, link.target.port.bounds
+                )
+
+
+def _check_loops(plant: Plant) -> None:
+    for loop in plant.order.loops:
+        for name in loop.slaves:
+            place = plant.scenario.slaves[name].place
+            if name == CONTROLLER and plant.has_task_model:
+                plant.problems.add(place, "it cannot be in an iterated loop.")
+            if name in plant.slaves and not plant.slaves[name].can_restore:
+                plant.problems.add(
+                    place,
+                    f"it cannot roll back, so the loop of {', '.join(loop.slaves)} cannot be "
+                    "iterated. Let the loop lag, with a shorter step.",
+                )

@@ -1,0 +1,86 @@
+"""Follow the water through the port graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from cosim.model.ports import Description, Port
+from cosim.plant.graph import Link, PortReference
+
+
+class Circuits:
+    def __init__(self, descriptions: Mapping[str, Description], links: Sequence[Link]) -> None:
+        self._descriptions = descriptions
+        self.flows = {
+            str(link.source): link
+            for link in links
+            if link.carries_stream and link.source.port.name.endswith(".mass_flow")
+        }
+        """The link of each connected outlet's flow, by its source."""
+
+    def is_stored(self, link: Link) -> bool:
+        outlet = link.source
+        ports = self._descriptions[outlet.slave].ports
+        return link.carries_stream and f"{outlet.stream}.lag" in ports
+
+    def has_mass(self, outlet: PortReference) -> bool:
+        """Whether the outlet's temperature is a state, as that of another tool's tank is."""
+        return (
+            self._descriptions[outlet.slave].ports[f"{outlet.stream}.temperature"].depends_on == ()
+        )
+
+    def _followers(self, flow: PortReference) -> list[Port]:
+        """The outputs that follow an inlet's flow."""
+        return [
+            port
+            for port in self._descriptions[flow.slave].having("output")
+            if port.depends_on is None or flow.port.name in port.depends_on
+        ]
+
+    def outflows(self, slave: str) -> list[PortReference]:
+        streams = self._descriptions[slave].streams.items()
+        return [
+            PortReference(slave, flow, name)
+            for name, (_, flow) in streams
+            if flow.causality == "output"
+        ]
+
+    def sets_flow(self, link: Link) -> bool:
+        """Whether the link ends at a pump: a slave with an outlet, which ignores what arrives."""
+        return not self._followers(link.target) and bool(self.outflows(link.target.slave))
+
+    def first_user(self, link: Link, seen: frozenset[str] = frozenset()) -> str | None:
+        """The first slave downstream that does more with a stream's flow than pass it on."""
+        flow = self.flows[f"{link.source.slave}.{link.source.stream}.mass_flow"].target
+        if str(flow) in seen:
+            return None
+        passed_on = [end.port for end in self.outflows(flow.slave)]
+        for port in self._followers(flow):
+            if port not in passed_on:
+                return flow.slave
+            onward = self.flows.get(f"{flow.slave}.{port.name}")
+            if onward and (user := self.first_user(onward, seen | {str(flow)})):
+                return user
+        return None
+
+    def specific_heat(self, end: PortReference) -> float | None:
+        """By convention, that of `hot_in` is `hot_specific_heat` or else `specific_heat`."""
+        parameters = self._descriptions[end.slave].parameters
+        side = str(end.stream).partition("_")[0]
+        value = parameters.get(f"{side}_specific_heat", parameters.get("specific_heat"))
+        return value if isinstance(value, float) else None
+
+    def next_fluids(self, link: Link) -> Iterator[PortReference]:
+        """The nearest inlets downstream that state a specific heat."""
+        queue = [link]
+        for step in queue:
+            if self.specific_heat(step.target) is not None:
+                yield step.target
+                continue
+            description = self._descriptions[step.target.slave]
+            inlets = len(description.streams) - len(self.outflows(step.target.slave))
+            for port in self._followers(step.target):
+                onward = self.flows.get(f"{step.target.slave}.{port.name}")
+                # With several inlets and no dependencies, it is not known where the water goes.
+                if onward and onward not in queue and (port.depends_on or inlets == 1):
+                    queue.append(onward)

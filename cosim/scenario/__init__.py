@@ -1,0 +1,1 @@
+"""Scenario files: their schema, extension and overrides, and the registry of types."""

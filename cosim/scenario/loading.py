@@ -1,0 +1,166 @@
+"""Load a scenario, with the changes that a command line or a caller makes to it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from cosim.errors import unknown
+from cosim.io import paths
+from cosim.io.npz import kind_in
+from cosim.model.component import Model
+from cosim.model.ports import matching
+from cosim.model.roles import WeatherSource, has_timetable
+from cosim.model.settings import Setting, tables
+from cosim.scenario import registry
+from cosim.scenario.files import merge, read_scenario, release
+from cosim.scenario.options import RunOptions
+from cosim.scenario.scenario import CONTROLLER, Scenario, SlaveEntry
+
+
+def load_scenario(
+    source: str | Path,
+    options: RunOptions | None = None,
+    *,
+    start: object = None,
+    agent: type[Model] | None = None,
+    training: bool = False,
+    test: str | None = None,
+) -> Scenario:
+    """Read a shipped scenario or a file of any format, and apply the options.
+
+    `agent` becomes the controller. With `training`, the task's values for it apply. The overrides
+    win over those, and the values of the named `test` win over both.
+    """
+    options = options or {}
+    scenario = read_scenario(source)
+    choice = scenario.simulation.pop("controller", None)
+    if (controller := options.get("controller")) is not None:
+        choice = Setting(str(controller), "--controller")
+    if agent:
+        place = f"{scenario.place}, task"
+        _put_controller(scenario, SlaveEntry("type", Setting("<agent>", place), place, model=agent))
+    elif choice:
+        _choose_controller(scenario, choice)
+    if (weather := options.get("weather")) is not None:
+        _replace_weather(scenario, Setting(weather, "--weather"))
+    days = options.get("days")
+    for key, value, flag in (
+        ("start", start, "--start"),
+        ("duration", None if days is None else f"{days} d", "--days"),
+        ("step", options.get("step"), "--step"),
+        ("seed", options.get("seed"), "--seed"),
+    ):
+        if value is not None:
+            scenario.simulation[key] = Setting(value, flag)
+            scenario.notes.pop(key, None)
+    overrides = options.get("overrides") or {}
+    for values in (
+        scenario.training if training else {},
+        {key: Setting(value, f"--set {key}") for key, value in overrides.items()},
+        scenario.tests.get(test or "", {}),
+    ):
+        for key, setting in values.items():
+            _override(scenario, key, setting)
+    return scenario
+
+
+def kind_of(reference: str) -> str:
+    """Whether a command's argument names a type, an FMU or a Python file."""
+    suffix = Path(registry.split_reference(reference)[0]).suffix.lower()
+    return {".fmu": "fmu", ".py": "python"}.get(suffix, "type")
+
+
+def entry_of(
+    reference: Setting[str], parameters: dict[str, Setting], is_controller: bool = False
+) -> SlaveEntry:
+    """The entry for a command's argument: a type, an FMU, `file.py:Class` or a stored model."""
+    place = reference.place or reference.value
+    if file := stored_model(reference.value, is_controller):
+        parameters = {"file": Setting(file, place, reference.folder), **parameters}
+        kinds = _stored_kinds(is_controller)
+        # A file of no fitting kind goes to a likely type, which says what is wrong with it.
+        kind = next(each for each in (kind_in(file), file.stem, *kinds) if each in kinds)
+        reference = replace(reference, value=kind)
+    return SlaveEntry(kind_of(reference.value), reference, place, parameters)
+
+
+def _stored_kinds(is_controller: bool) -> list[str]:
+    kinds = registry.stored_kinds()
+    return [kind for kind in kinds if not is_controller or has_timetable(registry.slave_type(kind))]
+
+
+def stored_model(reference: str, is_controller: bool = False) -> Path | None:
+    """The file, if this names a stored model, or the folder that holds one."""
+    path = Path(reference)
+    if path.suffix.lower() == ".npz":
+        return path
+    if reference in registry.type_names() or "\0" in reference:
+        return None
+    if not os.path.isdir(path := paths.located(Path(), reference)):  # noqa: PTH112
+        return None
+    files = [
+        path / f"{kind}.npz" for kind in _stored_kinds(is_controller) + registry.stored_kinds()
+    ]
+    return next((file for file in files if file.exists()), files[0])
+
+
+def _choose_controller(scenario: Scenario, choice: Setting) -> None:
+    earlier, name = scenario.slaves.get(CONTROLLER), choice.value
+    offered = [*scenario.controllers, *registry.type_names()]
+    if name in scenario.controllers:
+        for path, document in scenario.controllers[name]:
+            merge(scenario, document, path, f"controllers.{name}.")
+    elif (
+        scenario.controllers
+        and name not in offered
+        and name.isidentifier()
+        and not stored_model(name)
+    ):
+        scenario.problems.add(
+            choice.place, unknown("slave type", name, offered) + " See `cosim list`."
+        )
+    elif earlier is None and "actions" not in scenario.task:
+        scenario.problems.add(choice.place, f'the scenario has no slave named "{CONTROLLER}".')
+    elif earlier is None or (earlier.kind, earlier.source.value) != ("type", choice.value):
+        _put_controller(scenario, entry_of(choice, {}, is_controller=True))
+
+
+def _put_controller(scenario: Scenario, entry: SlaveEntry) -> None:
+    if earlier := scenario.slaves.get(CONTROLLER):
+        entry.group = earlier.group
+        entry.period = None if has_timetable(entry.installed_type() or Model) else earlier.period
+    scenario.slaves[CONTROLLER] = entry
+    _connect_actions(scenario)
+
+
+def _connect_actions(scenario: Scenario) -> None:
+    """An action may name the input that it drives, in place of what the scenario gives that."""
+    for action in tables(scenario.task["actions"]) if "actions" in scenario.task else ():
+        if isinstance(action.value, dict) and isinstance(action.value.get("input"), str):
+            release(scenario, action.value["input"], keep_constants=False)
+            source = f"{CONTROLLER}.{action.value.get('name')}"
+            scenario.connections[action.value["input"]] = replace(action, value=source)
+
+
+def _replace_weather(scenario: Scenario, file: Setting) -> None:
+    entries = [entry for entry in scenario.slaves.values() if entry.is_a(WeatherSource)]
+    if not entries:
+        scenario.problems.add(file.place, 'the scenario has no slave of type "weather".')
+    for entry in entries:
+        entry.parameters["file"] = file
+
+
+def _override(scenario: Scenario, key: str, setting: Setting) -> None:
+    pattern, _, name = key.partition(".")
+    slaves = matching(pattern, scenario.slaves)
+    if not name:
+        scenario.problems.add(setting.place, "expected slave.name=VALUE.")
+    elif not slaves:
+        scenario.problems.add(setting.place, unknown("slave", pattern, scenario.slaves))
+    else:
+        for slave in slaves:
+            scenario.connections.pop(f"{slave}.{name}", None)
+            place = f"{setting.place.removesuffix(key)}{slave}.{name}"  # The key may be a pattern.
+            scenario.slaves[slave].parameters[name] = replace(setting, place=place)

@@ -1,0 +1,42 @@
+"""The options of a run, which every call that loads a scenario takes alike."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import ParamSpec, TypedDict, TypeVar, get_type_hints
+
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
+
+class RunOptions(TypedDict, total=False):
+    """None leaves the scenario's own."""
+
+    weather: str | Path | None
+    controller: str | Path | None
+    days: float | None
+    step: float | str | None
+    seed: int | None
+    overrides: Mapping[str, object] | None
+    """A value for each `slave.name`."""
+
+
+def with_run_options(call: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """For a call with `**options: Unpack[RunOptions]`: spell them out, and refuse any other."""
+    *own, _ = inspect.signature(call).parameters.values()
+    options = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in get_type_hints(RunOptions).items()
+    )
+    signature = inspect.signature(call).replace(parameters=[*own, *options])
+
+    @functools.wraps(call)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+        signature.bind(*arguments, **keywords)
+        return call(*arguments, **keywords)
+
+    vars(checked)["__signature__"] = signature
+    return checked

@@ -1,0 +1,66 @@
+"""Find slave types and shipped scenarios through entry points, or in users' files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from cosim.errors import InputError, unknown
+from cosim.io import installation
+from cosim.model import user_files
+from cosim.model.component import Component, Model, PythonComponent
+
+
+def type_names() -> list[str]:
+    return sorted(installation.entry_points("slaves"))
+
+
+def scenario_names() -> list[str]:
+    return sorted(installation.entry_points("scenarios"))
+
+
+def slave_type(name: str) -> type[Model]:
+    if name not in type_names():
+        raise InputError(unknown("slave type", name, type_names()) + " See `cosim list`.")
+    model: type[Model] = installation.load("slaves", name)
+    return model
+
+
+def stored_kinds() -> list[str]:
+    """The slave types that read a trained model. Each is also that file's kind, and its name."""
+    return sorted(installation.entry_points("stored_models"))
+
+
+def shipped_scenario(name: str) -> Path:
+    """The entry point is the `Path` of the scenario's file."""
+    return Path(installation.load("scenarios", name))
+
+
+def split_reference(reference: str) -> tuple[str, str]:
+    """`my_tank.py:MyTank` as file and class. The class may be left out."""
+    file, colon, name = reference.rpartition(":")
+    return (file, name) if colon and name.isidentifier() else (reference, "")
+
+
+def python_type(path: Path, name: str = "") -> type[Model]:
+    """A model from a user's file: the named one, or else the only one."""
+    module = user_files.load(path)
+    models = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type)
+        and issubclass(value, Component | PythonComponent)
+        and value.step is not Model.step
+        and (name or value.__module__ == module.__name__)
+    }
+    if name in models:
+        return models[name]
+    if not name and len(models) == 1:
+        return next(iter(models.values()))
+    if not name and models:
+        raise InputError(f"{path} holds {', '.join(models)}. Name one, as {path.name}:Class.")
+    if not name or hasattr(module, name):
+        raise InputError(
+            f"{path} needs a class {name + ' ' if name else ''}that derives from cosim.Component "
+            "or cosim.PythonComponent and has a step method."
+        )
+    raise InputError(f"{path} has {unknown('class', name, models)}")

@@ -1,0 +1,1 @@
+"""A plant over HTTP, with BOPTEST's routes."""

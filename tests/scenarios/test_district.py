@@ -137,6 +137,33 @@ def test_mpc_with_real_forecasts_beats_the_rule_on_its_objective(write, flensbur
     assert squares[0] < squares[1] < squares[2]
 
 
+@pytest.mark.parametrize("objective", ["gas_squared", "cost"])
+@pytest.mark.parametrize("forecaster", ["shipped", "oracle"])
+def test_each_hour_of_the_plan_meets_the_demand_forecast_for_that_hour(
+    write, forecaster, objective
+):
+    """Without a tank, the planned heat is the demand that the MPC expects. No two hours are alike."""
+    kilowatts = [2000 + 170 * (7 * hour % 24) + hour for hour in range(52)]
+    path = with_demand(write, kilowatts, ORACLE * (forecaster == "oracle"))
+    overrides = {"tank.volume": 0, "controller.objective": objective}
+    with cosim.Simulation(path, controller="mpc", step="30 min", overrides=overrides) as plant:
+        plant.advance("24 h")
+        for hour in (24, 25, 26):
+            # The shipped forecaster repeats the day before. The hour under way is measured.
+            first = hour + 1 - 24 * (forecaster == "shipped")
+            expected = [kilowatts[hour], *kilowatts[first : first + 23]]
+            for _ in range(2):
+                plant.advance()
+                planned = [
+                    plant[f"controller.planned_wood[{lead}]"]
+                    + plant[f"controller.planned_gas[{lead}]"]
+                    for lead in range(1, 25)
+                ]
+                assert np.array(planned) / 1e3 == approx(expected, abs=0.1)
+                asked = plant["controller.wood"] + plant["controller.gas"]
+                assert asked / 1e3 == approx(kilowatts[hour], abs=0.1)
+
+
 def test_the_cost_objective_runs_the_wood_boiler_where_it_is_efficient(write):
     path = with_demand(write, [2200] * 48, ORACLE)
     rule = cosim.run(path).kpis

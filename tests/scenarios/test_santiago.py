@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import tomli_w
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 import cosim
+from tests.rig import CP, Rig
 from tools.plain_fmpy import PlainMaster
 from tools.santiago_figures import SUN_AND_HEAT_PUMPS
 
@@ -198,6 +200,71 @@ def test_mpc_knows_no_future_and_falls_back_to_the_rules(write):
     assert late["controller.fallbacks"].iloc[-1] == 96
     assert late["controller.heat_pumps"].all()
     assert not usual["controller.heat_pumps"].all()
+
+
+HOURS = np.arange(24)
+
+
+def planned_at_midnight(store, draws, sun=0.0, air=15.0):
+    """For a store of 16 t without losses. The mains and the preheating tanks are at 15 °C."""
+    mpc = Rig("hot_water_mpc", store_loss=0, power_per_water_kelvin=0, time_limit=600).step(
+        heating_tank_temperature=store,
+        mains_temperature=15,
+        solar_tank_temperature=15,
+        chiller_tank_temperature=15,
+        demand_forecast=draws / 3600,
+        irradiance_forecast=sun,
+        air_temperature_forecast=air,
+    )
+    return mpc["planned_temperature"]
+
+
+def test_mpc_plans_for_a_draw_in_the_hour_of_its_forecast():
+    # 1600 kg, heated from 15 to 45 °C, take 3 K from the store.
+    assert planned_at_midnight(54, 1600 * (HOURS == 10)) == approx(54 - 3 * (HOURS >= 10))
+
+
+def test_mpc_heats_in_the_hour_of_the_warmest_air():
+    planned = planned_at_midnight(47, 1600 * (HOURS == 15), air=15 + 10 * (HOURS == 11))
+    assert planned == approx(47 + 3 * ((HOURS >= 11) & (HOURS < 15)))
+
+
+def test_mpc_makes_up_for_a_draw_at_night_in_the_first_opening_hour():
+    planned = planned_at_midnight(47, 1600 * (HOURS == 2))
+    assert planned == approx(47 - 3 * ((HOURS >= 2) & (HOURS < 7)))
+
+
+def test_mpc_counts_on_the_sun_from_the_hour_of_its_forecast():
+    draws, sun, air = 100 + 5 * HOURS, 800 * (HOURS == 12), 5 + HOURS
+
+    def slopes(_, temperatures, hour):
+        """The tempering valve sends 30 of 32 parts through the tanks, to mix 45 from 47 °C."""
+        lift, stream = temperatures[0] - 15, draws[hour] / 3600 * CP
+        collected = (0.8 * 65.5 * sun[hour] + 200 * (air[hour] - temperatures[0])) * (sun[hour] > 0)
+        preheating = stream * 30 / 32 * lift
+        return (collected - preheating) / (4000 * CP), (preheating - stream * 30) / (16_000 * CP)
+
+    states = [(15, 55)]
+    for hour in HOURS:
+        states.append(solve_ivp(slopes, (0, 3600), states[-1], args=(hour,), rtol=1e-9).y[:, -1])
+    assert planned_at_midnight(55, draws, sun, air) == approx(np.array(states)[1:, 1], abs=1e-4)
+
+
+def test_each_forecast_reaches_the_mpc_as_the_same_hours_of_the_day_before():
+    sources = {
+        "irradiance": ("roof.total", 1),
+        "air_temperature": ("weather.dry_bulb", 1),
+        "demand": ("demand.value", 1 / 3600),
+    }
+    recorded = [source for source, _ in sources.values()]
+    recorded += [f"controller.{name}_forecast" for name in sources]
+    frame = cosim.run("santiago", controller="mpc", days=1.5, record=recorded).frame()
+    for name, (source, factor) in sources.items():
+        # The forecasters take a sample every five minutes.
+        means = factor * frame[source].to_numpy()[::5].reshape(-1, 12).mean(axis=1)
+        received = frame[[f"controller.{name}_forecast[{lead + 1}]" for lead in HOURS]].to_numpy()
+        for hour in range(24, 36):
+            assert received[60 * hour] == approx(means[hour - 24 : hour]), (name, hour)
 
 
 def test_the_prognosis_study_beats_persistence_and_finds_the_fault(tmp_path, weather):

@@ -120,6 +120,28 @@ def test_twelve_days_predict_the_year_also_in_other_weather(identified):
     )
 
 
+def test_the_network_that_is_kept_has_the_lowest_bic(identified):
+    kept = Fitted.read(identified.folder / "narx.npz")
+    test = pd.read_csv(identified.folder / "test.csv").to_numpy()[:, 1:]
+    inputs, output = np.hsplit(fitting.shares(test, kept.ranges), [3])
+    output = output.ravel()
+
+    def bic(row):
+        """Schwarz's criterion, over the number of points. Four numbers precede the weights."""
+        error = np.mean((networks.closed_loop(row, inputs, output[0]) - output) ** 2)
+        return np.log(error) + (len(row) - 4) * np.log(len(output)) / len(output)
+
+    # These are trained again from the log's rounded numbers, so they differ a little.
+    found = sorted(bic(each.row) for each in networks.candidates(inputs, output, seed=0, **QUICK))
+    assert bic(kept.row) == approx(found[0], abs=0.01)
+    assert found[-1] > found[0] + 0.1
+    listed = [row["bic"] for row in identified.summary["tables"]["Fit to the test"]]
+    assert listed == sorted(listed)
+    assert listed[0] == approx(bic(kept.row))
+    year = conditions.loads(conditions.reference_in("combisystem", {}))
+    assert identified.frame()["narx_kwh"][0] == approx(fitting.predicted(kept, year).sum() / 2000)
+
+
 @pytest.mark.parametrize("name", ["surrogate", "narx"])
 def test_a_fitted_model_is_a_slave_and_an_fmu(identified, plant, name):
     file, log = identified.folder / f"{name}.npz", identified.folder / "test.csv"

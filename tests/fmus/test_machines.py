@@ -52,6 +52,50 @@ def test_at_part_load_the_chiller_holds_its_set_point(load, power):
     assert chiller["power"] == approx(power * 360_000 / (4.5 * 1.38))
 
 
+@pytest.mark.parametrize("control", [1, 0.6, 0.1])
+@pytest.mark.parametrize(("load", "power"), [(1, 1), (0.75, 0.6902)])
+def test_the_chillers_outlet_limit_counts_its_power_with_its_load(load, power, control):
+    cooling, electric = load * 360_000, power * 360_000 / (4.5 * 1.38)
+    chiller = Rig("chiller", set_point=10, max_cooling_temperature=40, cooling_specific_heat=3600)
+    chiller.step(chilled_in=(15, cooling / 5 / CP), cooling_in=(30, 3), control=control)
+    # 3 kg/s can take 108 kW before they reach the limit. A tenth of the step stays below that.
+    running = 0.1 if control == 0.1 else 108_000 / (cooling + electric)
+    assert (chiller["cooling_rate"], chiller["power"]) == approx(
+        (running * cooling, running * electric)
+    )
+    assert chiller["cooling_out.temperature"] == approx(
+        30 + 0.1 * (cooling + electric) / 10_800 if control == 0.1 else 40
+    )
+    assert chiller["chilled_out.temperature"] == approx(15 - 5 * running)
+
+
+@pytest.mark.parametrize(("control", "heat"), [(1, 9000), (0.6, 9000), (0.25, 6198.5)])
+def test_the_heat_pumps_outlet_limit_cuts_its_heat_and_its_power_alike(control, heat):
+    """The map gives 24,794 W for 5,354.5 W. The water can take 9,000 W."""
+    pump = Rig("heat_pump", max_outlet_temperature=50, specific_heat=3600)
+    pump.step(inlet=(45, 0.5), air_temperature=15, control=control)
+    assert (pump["heat_rate"], pump["power"]) == approx((heat, heat * 5354.5 / 24_794))
+    assert pump["outlet.temperature"] == approx(45 + heat / 1800)
+
+
+@pytest.mark.parametrize(("flow", "full_heat"), [(0.1, 0.1 * CP * 15), (1, 28_000)])
+@pytest.mark.parametrize("control", [1, 0.5])
+def test_the_condensing_boiler_burns_only_for_the_heat_within_its_limits(flow, full_heat, control):
+    boiler = Rig("condensing_boiler").step(inlet=(45, flow), set_point=60, control=control)
+    heat = control * full_heat
+    assert (boiler.gain("inlet", "outlet"), boiler["fuel_rate"]) == approx((heat, heat / 0.93))
+
+
+@pytest.mark.parametrize(
+    ("request_kw", "heat_kw", "efficiency"), [(6000, 4200, 0.95), (3125, 2625, 0.815), (1500, 0, 1)]
+)
+def test_a_boilers_limits_hold_for_what_other_sources_leave(request_kw, heat_kw, efficiency):
+    boiler = Rig("boiler").step(request=1e3 * request_kw, other_heat=500e3)
+    assert [boiler[name] / 1e3 for name in ("heat_rate", "fuel_rate", "shortfall")] == approx(
+        [heat_kw, heat_kw / efficiency, request_kw - 500 - heat_kw]
+    )
+
+
 def test_a_map_is_linear_inside_and_level_outside():
     pump = Rig("heat_pump").step(inlet=(50, 1.5), air_temperature=10)
     assert pump["heat_rate"] == approx(20000 * (1.0106 + 1.0011 + 1.2397 + 1.2136) / 4)

@@ -143,6 +143,31 @@ def test_a_lagged_outlet_books_the_heat_that_its_loop_gave(model, history):
         assert min(seen) - 1e-8 <= tank["draw_out.temperature"] <= max(seen) + 1e-8
 
 
+@pytest.mark.parametrize("dt", [60, 20])
+@pytest.mark.parametrize(
+    ("circuit", "ports", "kilograms", "taken"),
+    [
+        ("charge", {}, 80, [0, 0, 0, 0, 0, 80]),
+        ("charge", {}, 150, [0, 0, 0, 0, 50, 100]),
+        ("charge", {}, 250, [0, 0, 0, 50, 100, 100]),
+        ("draw", {}, 250, [100, 100, 50, 0, 0, 0]),
+        ("charge", {"charge_in_node": 5, "charge_out_node": 2}, 230, [0, 100, 100, 30, 0, 0]),
+    ],
+)
+def test_a_lagged_outlet_shows_the_mean_of_the_water_that_leaves_next(
+    circuit, ports, kilograms, taken, dt
+):
+    """A node holds 100 kg. `taken` is what the loop's next minute draws from each."""
+    profile = [80, 70, 55, 45, 30, 20]
+    tank = Rig("stratified_tank", volume=0.6, nodes=6, initial_profile=profile, **ports, **SEALED)
+    entering = {"charge": 30 if ports else 85, "draw": 10}[circuit]
+    for flow in (kilograms / 60, 0):  # A pump that stands is expected back at its last flow.
+        for _ in range(60 // dt):
+            tank.step(dt, **{f"{circuit}_out__lag": 60, f"{circuit}_in": (entering, flow)})
+        expected = np.average(tank["node_temperature"], weights=taken)
+        assert tank[f"{circuit}_out.temperature"] == approx(expected)
+
+
 @pytest.mark.parametrize("model", ["mixed_tank", "stratified_tank"])
 def test_a_step_that_turns_the_tank_over_in_a_loop_is_refused(model):
     with pytest.raises(ValueError, match="Shorten the step"):

@@ -46,6 +46,46 @@ def test_each_slave_keeps_its_own_period(plant, write, engine, base):
     assert list(frame["slow.last_dt"]) == [180] * 6 + [60]  # It does not run past the end.
 
 
+PULSES = """
+class Pulses({base}):
+    outlet, idle = Outlet(), Outlet()
+    heat_rate, drawn_power = Output("W"), Output("kW")
+    level = Output("m")
+    def step(self, t, dt):
+        part = round(t / dt) % 4
+        self.outlet.mass_flow = (1.0, 5.0, 2.0, 0.0)[part] * (1 + t // 60)
+        self.outlet.temperature = (20.0, 80.0, 30.0, 5.0)[part]
+        self.idle.mass_flow, self.idle.temperature = 0.0, 10.0 + part
+        self.heat_rate = 4190 * self.outlet.mass_flow * self.outlet.temperature
+        self.drawn_power = (-8.0, 1.0, -3.0, 2.0)[part]
+        self.level = part
+"""
+
+
+@ENGINES
+@BASES
+def test_sub_steps_pass_on_all_their_water_and_heat(plant, write, engine, base):
+    write("pulses.py", IMPORTS + PULSES.format(base=base))
+    scenario = plant(
+        """
+        [slaves]
+        a = { python = "pulses.py", period = 15 }
+        tank = { type = "mixed_tank" }
+        [connections]
+        "tank.charge_in" = "a.outlet"
+        """,
+        "2 min",
+    )
+    frame = cosim.run(scenario, engine=engine, record=["a", "tank.charge_in"]).frame()
+    flow, temperature = (frame[f"tank.charge_in.{name}"] for name in ("mass_flow", "temperature"))
+    assert list(flow) == approx([2, 4])
+    assert list(temperature) == approx([(1 * 20 + 5 * 80 + 2 * 30) / 8] * 2)
+    assert list(frame["a.heat_rate"]) == approx(list(4190 * flow * temperature))
+    assert list(frame["a.drawn_power"]) == approx([-2, -2])
+    # Without flow there is nothing to weight by. That stream, like the level, shows its last value.
+    assert (list(frame["a.idle.temperature"]), list(frame["a.level"])) == ([13, 13], [3, 3])
+
+
 def test_a_step_that_floats_cannot_hold_loses_no_time(plant, write):
     write("clock.py", IMPORTS + CLOCK.format(base="Component"))
     frame = cosim.run(plant('[slaves.a]\npython = "clock.py:Clock"'), step=0.1).frame()

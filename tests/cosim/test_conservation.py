@@ -113,3 +113,45 @@ def test_stores_that_only_exchange_heat_balance(write):
         ).kpis["energy_balance_error"]
         < 1e-9
     )
+
+
+@pytest.mark.parametrize(
+    ("heat_in", "heat_out", "losses", "stored", "error"),
+    [
+        (100, 40, 10, 20, 0.3),
+        (100, 90, 15, 20, 0.25),  # Heat from nowhere counts like heat that is lost.
+        (100, 150, 10, -20, 0.4),  # Heat in is the divisor, also beside a larger term.
+        (100, 70, -10, 15, 0.25),  # A cold tank gains from the room.
+        (100, -30, 10, 100, 0.2),
+        (100, 70, 10, 20, 0),
+        (100, 70, 10, 19.91, 0.0009),
+        (100, 70, 10, 19.89, 0.0011),
+        (0, 30, 10, -50, 0.2),  # Without heat in, the largest term is the divisor.
+        (0, 80, 10, -50, 0.5),
+    ],
+)
+def test_a_known_imbalance_is_reported(plant, heat_in, heat_out, losses, stored, error):
+    """Each term is in kWh, over two hours. The heat comes from two sources, in two units."""
+    scenario = plant(
+        f"""
+        [slaves]
+        sun = {{ type = "schedule", parameters = {{ unit = "kW", values = [{heat_in / 8}] }} }}
+        gas = {{ type = "schedule", parameters = {{ unit = "W", values = [{heat_in * 375}] }} }}
+        taps = {{ type = "schedule", parameters = {{ unit = "kW", values = [{heat_out / 2}] }} }}
+        wall = {{ type = "schedule", parameters = {{ unit = "kW", values = [{losses / 2}] }} }}
+        [slaves.tank]
+        type = "schedule"
+        parameters = {{ unit = "kWh", times = [0, 2], values = [500, {500 + stored}], interpolation = "linear" }}
+        [balance]
+        heat_in = {{ Sun = "sun.value", Gas = "gas.value" }}
+        heat_out.Taps = "taps.value"
+        losses.Wall = "wall.value"
+        stored.Tank = "tank.value"
+        """,
+        "2 h",
+    )
+    result = cosim.run(scenario)
+    assert result.kpis["energy_balance_error"] == pytest.approx(error, abs=1e-9)
+    assert [text.partition(". ")[0] for text in result.summary["warnings"]] == (
+        [f"The energy balance misses by {error:.2%}"] if error > 0.001 else []
+    )

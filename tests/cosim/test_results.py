@@ -35,6 +35,37 @@ def test_kpis_do_not_depend_on_what_is_recorded(plant, every):
     assert result.frame()["time"].iloc[-1] == 2 * 86400
 
 
+@pytest.mark.parametrize("variables", ['"?.value"', '["b.value", "c.value", "a.value"]'])
+@pytest.mark.parametrize(("sign", "least", "peak"), [(1, 0.5, 7), (-1, -7, -0.5)])
+def test_kpis_over_several_variables(plant, variables, sign, least, peak):
+    """They are summed, but an extreme is that of any one. The sum runs from 7.5 to 12 kW."""
+    scenario = plant(
+        f"""
+        [slaves]
+        a = {{ type = "schedule", parameters = {{ unit = "kW", times = [0, 6], values = [1, 3] }} }}
+        b = {{ type = "schedule", parameters = {{ unit = "W", times = [0, 12], values = [7000, 500] }} }}
+        c = {{ type = "schedule", parameters = {{ unit = "kW", times = [0, 12], values = [2, 4] }} }}
+        [kpis]
+        energy_kwh.integral = {variables}
+        mean_kw.mean = {variables}
+        last_kw.final = {variables}
+        least_kw.minimum = {variables}
+        peak_kw.maximum = {variables}
+        """,
+        "1 d",
+    )
+    energy = sign * ((6 * 1 + 18 * 3) + 12 * (7 + 0.5) + 12 * (2 + 4))
+    assert cosim.run(scenario, overrides={"?.factor": sign}).kpis == approx(
+        {
+            "energy_kwh": energy,
+            "mean_kw": energy / 24,
+            "last_kw": sign * (3 + 0.5 + 4),
+            "least_kw": least,
+            "peak_kw": peak,
+        }
+    )
+
+
 @pytest.mark.parametrize("every", [1, 7])
 def test_rows_survive_many_flushes_of_a_small_buffer(monkeypatch, every):
     expected = (

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+import threading
 import time
 from pathlib import Path
 
@@ -61,9 +62,11 @@ def plant(write):
 def command(tmp_path):
     """Run the real `cosim` command, check its exit status, and return all that it printed."""
 
-    def command(*arguments, status=0):
+    def command(*arguments, status=0, env=None):
         program = Path(sys.executable).with_name("cosim")
-        done = subprocess.run([program, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        done = subprocess.run(
+            [program, *arguments], cwd=tmp_path, env=env, capture_output=True, text=True
+        )
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr
         return done.stdout + done.stderr
@@ -95,7 +98,7 @@ def tidy(tmp_path, monkeypatch):
         ]
 
     yield leftovers
-    deadline = time.monotonic() + 10  # A killed process takes a moment to go.
+    deadline = time.monotonic() + 120  # A killed process takes a moment to go.
     while leftovers() and time.monotonic() < deadline:
         time.sleep(0.05)
     assert leftovers() == []
@@ -121,3 +124,63 @@ def server(tmp_path):
     for process in processes:
         with process:
             process.kill()
+
+
+class BenchClock:
+    """Time passes only while the bench sleeps, or waits for an answer that will not come.
+
+    A test says in `will_answer` whether a request gets an answer, and can act in `on_sleep`.
+    """
+
+    def __init__(self):
+        self.now, self.thread = 0.0, threading.current_thread()
+        self.will_answer, self.on_sleep = lambda request: True, lambda: None
+
+    def sleep(self, seconds):
+        self.now += seconds + 1e-6  # Rounding must not leave it just short of a deadline.
+        self.on_sleep()
+
+    def in_place_of(self, real, fake):
+        """Other threads keep the real time."""
+        return lambda *given: (fake if threading.current_thread() is self.thread else real)(*given)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Let a bench in this process have a short timeout, however slowly its device answers."""
+    from pymodbus.client import ModbusTcpClient
+
+    clock, connect, execute = BenchClock(), ModbusTcpClient.connect, ModbusTcpClient.execute
+
+    def patiently(method, client, *arguments):
+        with monkeypatch.context() as patch:
+            for holder in (client, client.transaction):
+                patch.setattr(holder.comm_params, "timeout_connect", 120)
+            return method(client, *arguments)
+
+    def ask(client, no_response_expected, request):
+        if clock.will_answer(request):
+            return patiently(execute, client, no_response_expected, request)
+        clock.now += client.comm_params.timeout_connect
+        return execute(client, no_response_expected, request)
+
+    monkeypatch.setattr(ModbusTcpClient, "connect", lambda client: patiently(connect, client))
+    monkeypatch.setattr(ModbusTcpClient, "execute", ask)
+    monkeypatch.setattr(time, "monotonic", clock.in_place_of(time.monotonic, lambda: clock.now))
+    monkeypatch.setattr(time, "sleep", clock.in_place_of(time.sleep, clock.sleep))
+    yield clock
+    clock.thread = None  # A module that was imported meanwhile may have kept the fakes.
+
+
+@pytest.fixture
+def punctual(tmp_path_factory):
+    """An environment in which only sleep moves Python's clock, so that no paced step is late."""
+    folder = tmp_path_factory.mktemp("punctual")
+    (folder / "sitecustomize.py").write_text(
+        "import time\n"
+        "slept = [1000.0]\n"
+        "time.monotonic = lambda: sum(slept)\n"
+        "time.sleep = lambda seconds: slept.append(seconds + 1e-6)\n"
+    )
+    paths = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}

@@ -1,6 +1,7 @@
 """A Modbus TCP device on loopback, written from the protocol and not with pymodbus."""
 
 import collections
+import select
 import socket
 import socketserver
 import struct
@@ -19,7 +20,15 @@ class Handler(socketserver.BaseRequestHandler):
                 return
             if fault == "silence":
                 continue
-            reply = bytes([request[0] + 128, 4]) if fault == "refusal" else device.answer(request)
+            with device.lock:
+                # If this thread is late, its write must not undo those of the next connection.
+                if select.select([self.request], [], [], 0)[0] and not self.request.recv(
+                    1, socket.MSG_PEEK
+                ):
+                    return
+                reply = (
+                    bytes([request[0] + 128, 4]) if fault == "refusal" else device.answer(request)
+                )
             if fault == "short" and reply[0] == 4:
                 reply = bytes([4, 0])
             transaction ^= fault == "another transaction"
@@ -43,7 +52,7 @@ class MockDevice(socketserver.ThreadingTCPServer):
         self.coils, self.bits, self.holding, self.inputs = (
             collections.defaultdict(int) for _ in range(4)
         )
-        self.log = []
+        self.log, self.lock = [], threading.Lock()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def handle_error(self, *_):

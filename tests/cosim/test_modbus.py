@@ -2,8 +2,6 @@ import signal
 import struct
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -55,7 +53,7 @@ def device():
 
 @pytest.fixture
 def bench(plant, device):
-    def bench(duration="5 min", timeout=5, simulation=""):
+    def bench(duration="5 min", timeout=600, simulation=""):
         return plant(BENCH.format(port=device.port, timeout=timeout), duration, simulation)
 
     return bench
@@ -110,22 +108,26 @@ FAULTS = [
 ]
 
 
-def break_at_step_3(device, fault):
+UNANSWERED = ("silence", "noise", "trickle", "another transaction")
+
+
+def break_at_step_3(device, clock, fault):
     def on_beat(count):
         device.show(count)
         if count == 3 and not device.is_mended:
-            device.fault, device.broke = fault, getattr(device, "broke", time.monotonic())
+            device.fault, device.broke = fault, getattr(device, "broke", clock.now)
             if fault in ("nan", "too much"):
                 device.show({"nan": float("nan"), "too much": 6553.5}[fault])
             elif fault == "frozen":
                 device.show(2)
 
     device.on_beat, device.is_mended = on_beat, False
+    clock.will_answer = lambda request: device.fault not in UNANSWERED
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_lasting_fault_stops_the_run_without_a_stale_reading(bench, device, fault):
-    break_at_step_3(device, fault)
+def test_a_lasting_fault_stops_the_run_without_a_stale_reading(bench, device, clock, fault):
+    break_at_step_3(device, clock, fault)
     with pytest.raises(
         cosim.RunError, match=r'"rig" failed.*no valid exchange .* in 0.4 s'
     ) as stopped:
@@ -138,21 +140,20 @@ def test_a_lasting_fault_stops_the_run_without_a_stale_reading(bench, device, fa
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_passing_fault_is_ridden_out(bench, device, fault):
+def test_a_passing_fault_is_ridden_out(bench, device, clock, fault):
     def mend():
-        wait_for(lambda: device.fault)
-        time.sleep(0.15)
-        device.is_mended, device.fault = True, None
+        if device.fault and clock.now > device.broke + 0.15:
+            device.is_mended, device.fault = True, None
 
-    break_at_step_3(device, fault)
-    threading.Thread(target=mend, daemon=True).start()
+    break_at_step_3(device, clock, fault)
+    clock.on_sleep = mend
     frame = cosim.run(bench(timeout=2)).frame()
     assert frame["rig.heat"].tolist() == [1, 2, 3, 4, 5]
     assert frame["rig.interruptions"].tolist() == [0, 0, 1, 1, 1]
     assert is_safe(device)
 
 
-def test_a_pulse_that_stands_still_is_stale(bench, device, write):
+def test_a_pulse_that_stands_still_is_stale(bench, device, clock):
     scenario = bench(timeout=0.3)
     scenario.write_text(
         scenario.read_text().replace("echo = { input_register = 0", "pulse = { input_register = 1")
@@ -201,7 +202,8 @@ def test_a_signal_leaves_the_safe_values_in_the_device(bench, device, program, e
 
 
 def test_after_a_kill_the_log_is_whole_up_to_the_last_second(bench, device):
-    bench("10 d", simulation="speed = 3000")
+    # A run that caught up after a pause could take any number of steps in a second.
+    bench("10 d", simulation='speed = 3000\noverrun = "slip"')
     with subprocess.Popen(COMMAND, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: len(device.log) > 130)
         process.kill()
@@ -210,7 +212,7 @@ def test_after_a_kill_the_log_is_whole_up_to_the_last_second(bench, device):
     assert result.summary["status"] == "running"
     assert frame["rig.heat"].tolist() == list(range(1, len(frame) + 1))
     assert len(frame) > 0
-    assert steps - len(frame) <= 100  # A step takes 20 ms, and more while it catches up.
+    assert steps - len(frame) <= 60  # Steps are due at least 20 ms apart.
     assert frame.attrs["units"]["rig.heat"] == "kW"
     with Path("out/results.csv").open("a") as file:
         file.write("123,2001-")
@@ -256,7 +258,7 @@ def test_a_bad_map(bench, old, new, message):
         cosim.check(scenario)
 
 
-def test_safe_values_that_are_refused_at_the_end_fail_the_run(bench, device, capsys):
+def test_safe_values_that_are_refused_at_the_end_fail_the_run(bench, device, clock, capsys):
     answer = device.answer
 
     def refusing(request):
@@ -275,7 +277,7 @@ def test_safe_values_that_are_refused_at_the_end_fail_the_run(bench, device, cap
     assert (device.coils[3], device.holding[0]) == (0, 0)
 
 
-def test_a_refusal_at_the_start_still_makes_the_rest_safe(bench, device, capsys):
+def test_a_refusal_at_the_start_still_makes_the_rest_safe(bench, device, clock, capsys):
     answer, device.holding[10] = device.answer, 777
     device.answer = lambda request: b"\x8f\x04" if request[0] == 15 else answer(request)
     with pytest.raises(cosim.InputError, match="refused coil 3"):

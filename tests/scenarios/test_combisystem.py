@@ -210,7 +210,10 @@ def test_the_test_runs_over_a_bench(identified, write, server):
     server(
         "device", "coarse.toml", "--slaves", "System", "--out", "bench.toml", "--port", free_port()
     )
-    result = cosim.identify("bench.toml", out="out", conditions="zurich,sfh60,16", options=QUICK)
+    write(
+        "patient.toml", 'format = 1\nextends = "bench.toml"\nslaves.device.parameters.timeout = 600'
+    )
+    result = cosim.identify("patient.toml", out="out", conditions="zurich,sfh60,16", options=QUICK)
     assert result.summary["test_days"] == identified.summary["test_days"]
     assert result.frame()["store_kwh"][0] == approx(identified.frame()["store_kwh"][0], rel=0.03)
     assert "simulated_kwh" not in result.frame()

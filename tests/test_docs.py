@@ -41,7 +41,8 @@ def test_the_examples_run(page, write, command, request):
                     arguments[arguments.index("santiago.epw")] = (
                         request.getfixturevalue("data") / "weather" / "santiago.epw"
                     )
-                assert "Warning" not in command(*arguments)
+                env = request.getfixturevalue("punctual") if "--speed" in arguments else None
+                assert "Warning" not in command(*arguments, env=env)
                 ran += 1
     assert ran
 

@@ -92,7 +92,7 @@ def test_a_simulation_is_paced_too(paced):
         assert plant["worker.began"] == approx(9, abs=2e-3)
 
 
-def test_logging_a_paced_run_imports_nothing_between_its_steps(plant):
+def test_logging_a_paced_run_imports_nothing_between_its_steps(plant, punctual):
     scenario = plant('[slaves.tank]\ntype = "mixed_tank"')
     program = f"""
 import sys, cosim
@@ -103,4 +103,4 @@ def progress(task, share):
 cosim.run("{scenario}", speed=2400, out="out", progress=progress)
 assert len(seen) > 4 and seen[-3] == seen[0], seen[-3] - seen[0]
 """
-    subprocess.run([sys.executable, "-c", program], check=True)
+    subprocess.run([sys.executable, "-c", program], env=punctual, check=True)

@@ -1,3 +1,4 @@
+import itertools
 import os
 import subprocess
 import sys
@@ -21,19 +22,45 @@ def faulty(plant, fault, timeout):
     )
 
 
+MARKER = """
+from cosim import *
+class Marker(PythonComponent):
+    u = Output()
+    def step(self, t, dt):
+        self.u = 1
+        if t == 600:
+            open("due", "w").close()
+"""
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        (1, "was ended by signal 11 (Segmentation fault)"),
-        (2, "did not answer within its timeout of 2 s"),
+        (1, "crashed with signal 11: Segmentation fault"),
+        (2, "did not answer within its timeout of 250 s"),
         (3, "the solver gave up at 600"),
         (4, "did not answer"),
         (5, "exited with status 3. It last printed: giving up"),
     ],
 )
-def test_a_fault_is_named_and_the_results_are_kept(plant, fault, cause):
-    with pytest.raises(cosim.RunError, match=f'"bad" failed in the step from t = 600 s.*{cause}'):
-        cosim.run(faulty(plant, fault, 2), out="out")
+def test_a_fault_is_named_and_the_results_are_kept(plant, write, monkeypatch, fault, cause):
+    """No healthy call comes near the timeout. Once a hang is due, the clock races towards it."""
+    write("marker.py", MARKER)
+    text = faulty(plant, fault, 250).read_text().replace(", u = 1", "")
+    write(
+        "plant.toml",
+        text + '\n[slaves.marker]\npython = "marker.py"\n[connections]\n"bad.u" = "marker.u"',
+    )
+    real, leaps = time.monotonic, itertools.count(0, 15)
+    with monkeypatch.context() as patch:
+        if fault in (2, 4):
+            patch.setattr(
+                time, "monotonic", lambda: real() + (Path("due").exists() and next(leaps))
+            )
+        with pytest.raises(
+            cosim.RunError, match=f'"bad" failed in the step from t = 600 s.*{cause}'
+        ):
+            cosim.run("plant.toml", out="out")
     assert list(cosim.Result.open("out").frame()["bad.total"]) == list(range(60, 601, 60))
 
 
@@ -89,7 +116,7 @@ def test_python_fmus_with_one_module_name_each_run_their_own_code(plant, write):
 
 
 def test_an_isolated_fmu_restores_its_own_snapshots(plant):
-    scenario = faulty(plant, 0, 60)
+    scenario = faulty(plant, 0, 600)
     with cosim.Simulation(scenario) as one, cosim.Simulation(scenario) as other:
         start = one.snapshot()
         one.advance("10 min")

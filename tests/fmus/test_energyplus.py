@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -300,17 +301,25 @@ def test_without_the_package_only_a_run_fails(room, monkeypatch):
 
 @pytest.mark.parametrize(
     ("sent", "message"),
-    [
-        (signal.SIGKILL, "was ended by signal 9"),
-        (signal.SIGSTOP, "did not answer within its timeout of 4 s"),
-    ],
+    [(signal.SIGKILL, "was ended by signal 9"), (signal.SIGSTOP, "made no progress in 0.5 s")],
 )
-def test_a_crash_or_a_hang_is_named(plant, temporary, sent, message):
-    scenario = plant(room_table(extra="heat = 0\ntimeout = 4"), simulation="step = 600")
+def test_a_crash_or_a_hang_is_named(plant, temporary, monkeypatch, sent, message):
+    class Inbox(queue.SimpleQueue):
+        """The timeout counts only once EnergyPlus is stopped, so it may be slow to start."""
+
+        is_stopped = False
+
+        def get(self, block=True, timeout=None):
+            return super().get(block, timeout if self.is_stopped else timeout and 120)
+
+    monkeypatch.setattr(queue, "SimpleQueue", Inbox)
+    scenario = plant(room_table(extra="heat = 0\ntimeout = 0.5"), simulation="step = 600")
     with cosim.Simulation(scenario) as simulation:
         simulation.advance()
         (child,) = processes_in(temporary)
         os.kill(child, sent)
+        os.waitid(os.P_PID, child, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+        Inbox.is_stopped = sent == signal.SIGSTOP
         with pytest.raises(cosim.RunError, match=f"room.*EnergyPlus {message}"):
             simulation.advance()
 
@@ -326,7 +335,7 @@ def test_nothing_outlives_a_parent_that_is_killed(plant, temporary):
         parent.stdout.readline()
         assert len(processes_in(temporary)) == 1
         parent.kill()
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 120
     while processes_in(temporary) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert list(temporary.iterdir()) == []

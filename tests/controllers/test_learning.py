@@ -2,7 +2,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -80,15 +79,13 @@ def test_a_killed_training_of_santiago_goes_on_to_the_same_agent(write, command)
     )
     arguments = ["train", str(short), "--test-days", "2", "--seed", "3"]
     arguments += ["--option", "decisions=2000", "--option", "environments=2"]
-    program = Path(sys.executable).with_name("cosim")
-    with subprocess.Popen([program, *arguments, "--out", "killed"]) as process:
-        while not Path("killed/checkpoint.npz").exists() and process.poll() is None:
-            time.sleep(0.005)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
+    options = {"decisions": 2000, "environments": 2}
+    kill = "lambda *_: os.path.exists('killed/checkpoint.npz') and os.kill(os.getpid(), 9)"
+    given = f"'{short}', out='killed', seed=3, options={options}, test_days=2, progress={kill}"
+    program = f"import os, cosim; cosim.train({given})"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == -signal.SIGKILL
     assert not Path("killed/policy.npz").exists()
     assert "It went on from 42 decisions" in command(*arguments, "--out", "killed")
-    options = {"decisions": 2000, "environments": 2}
     whole = cosim.train(short, out="whole", seed=3, options=options, test_days=2)
     assert Path("killed/policy.npz").read_bytes() == Path("whole/policy.npz").read_bytes()
 

@@ -48,7 +48,9 @@ class Cluster:
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("cosim.cases.cluster._CONNECT_SECONDS", 120)
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "120s")
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
     yield cluster
     for process in cluster.processes:

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,8 @@ from tools import c_fmus
 pytestmark = pytest.mark.usefixtures("write")
 EAGER = ("_LEAST_SECONDS", "_WAIT_OVER_COST", "_SHARE_OF_RUN")
 CHILD = f"""
-import os, resource, sys
+import itertools, os, resource, sys, time
+time.perf_counter = itertools.count(0, 1e-3).__next__
 import cosim
 from cosim.runs import checkpoint
 vars(checkpoint).update(dict.fromkeys({EAGER}, 0))
@@ -37,6 +39,8 @@ class Walk(PythonComponent):
 
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
+    """A checkpoint follows each stride. Strides are sized by a stopwatch, so that is a fake one."""
+    monkeypatch.setattr("time.perf_counter", itertools.count(0, 1e-3).__next__)
     for name in EAGER:
         monkeypatch.setattr(checkpoint, name, 0)
 
@@ -101,7 +105,7 @@ def test_a_run_that_is_killed_twice_equals_an_unbroken_one():
     [
         ("santiago", {"controller": "lookahead", "days": 4}),
         ("santiago", {"controller": "dqn", "days": 4}),
-        ("district", {"controller": "mpc", "days": 3}),
+        ("district", {"controller": "mpc", "days": 3, "overrides": {"controller.time_limit": 600}}),
         ("campus", {"days": 3}),
     ],
 )

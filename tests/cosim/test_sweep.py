@@ -132,6 +132,7 @@ def test_a_result_is_never_reused_once_its_inputs_change(write, monkeypatch):
 def test_a_file_that_changes_under_way_fails_its_cases(write):
     def edit(task, share):
         if share:
+            wait_for(lambda: len(runs()) == 2)  # The second case has read the file by then.
             write("data/flow.csv", "time,flow [kW]\n0,3\n")
             Path("marks/open").touch()
 

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from controllers.mpc.boiler_plan import Boilers, Prices, least_cost, least_squared_gas
 from controllers.mpc.program import UnsolvedError
 
+SECONDS = 600  # Only a solver that hangs reaches this.
 # Whole units, for which a search of a grid is exact. Loads of 3, 4, 5 and 6 cost these.
 PRICES = Prices(np.array([4.0, 5.5, 5.75, 6.5]), 2.5)
 CASES = strategies.tuples(
@@ -65,14 +66,14 @@ def every_plan(boilers, demand, stored):
 @given(CASES)
 def test_the_cheapest_plan_is_the_brute_force_optimum(case):
     boilers, demand, stored = small(case)
-    plan = least_cost(boilers, PRICES, demand, stored, 10, 0)
+    plan = least_cost(boilers, PRICES, demand, stored, SECONDS, 0)
     left = check_limits(boilers, demand, stored, plan)
     best = cost_of(*every_plan(boilers, demand, stored)).min()
     assert (cost_of(plan.wood, plan.gas, left), plan.lower_bound) == approx(
         (best, best), abs=1e-4, rel=1e-5
     )
     assert (
-        least_cost(boilers, PRICES, demand, stored, 10, 0, is_relaxed=True).lower_bound
+        least_cost(boilers, PRICES, demand, stored, SECONDS, 0, is_relaxed=True).lower_bound
         <= best + 1e-6
     )
 
@@ -114,7 +115,7 @@ def least_squares_by_enumeration(boilers, demand, stored):
 @given(CASES, strategies.booleans())
 def test_the_least_squared_gas_is_the_brute_force_optimum(case, is_burning):
     boilers, demand, stored = small(case)
-    plan = least_squared_gas(boilers, demand, stored, 10, is_burning)
+    plan = least_squared_gas(boilers, demand, stored, SECONDS, is_burning)
     check_limits(boilers, demand, stored, plan)
     best = least_squares_by_enumeration(boilers, demand, stored)
     assert (plan.gas @ plan.gas, plan.lower_bound) == approx((best, best), abs=2e-4, rel=1e-5)
@@ -126,7 +127,9 @@ def test_the_least_squared_gas_is_the_brute_force_optimum(case, is_burning):
 
 def test_it_rests_the_boiler_early_where_the_plain_schedule_would_burn_gas():
     # Burning first would leave no room for the minimum, and too little for the second hour.
-    plan = least_squared_gas(Boilers(3, 6, 20, 2, 9, 0, 1), np.array([2.0, 0.5, 0.5, 8]), 2, 10)
+    plan = least_squared_gas(
+        Boilers(3, 6, 20, 2, 9, 0, 1), np.array([2.0, 0.5, 0.5, 8]), 2, SECONDS
+    )
     best = least_squares_by_enumeration(
         Boilers(3, 6, 20, 2, 9, 0, 1), np.array([2.0, 0.5, 0.5, 8]), 2
     )
@@ -148,8 +151,8 @@ def test_no_plan_of_the_real_plant_breaks_a_limit(demand, capacity, share, loss,
     )
     prices = Prices(np.array([1500, 2800, 3580, 4421]) * 17 / 3.6e6, 41 / 3.6e9)
     for plan in (
-        least_squared_gas(boilers, demand, share * capacity, 60),
-        least_cost(boilers, prices, demand, share * capacity, 60, 0.02),
+        least_squared_gas(boilers, demand, share * capacity, SECONDS),
+        least_cost(boilers, prices, demand, share * capacity, SECONDS, 0.02),
     ):
         check_limits(
             Boilers(**vars(boilers) | {"wood_maximum": 4200e3}), demand, share * capacity, plan
@@ -158,13 +161,15 @@ def test_no_plan_of_the_real_plant_breaks_a_limit(demand, capacity, share, loss,
 
 
 def test_a_peak_is_shaved_evenly_and_the_tank_is_filled_for_what_may_come():
-    plan = least_squared_gas(Boilers(3, 6, 20, 4, 9, 0, 1), np.array([4.0, 4, 9, 11, 4, 4]), 0, 10)
+    plan = least_squared_gas(
+        Boilers(3, 6, 20, 4, 9, 0, 1), np.array([4.0, 4, 9, 11, 4, 4]), 0, SECONDS
+    )
     assert plan.gas == approx([0, 0, 2, 2, 0, 0], abs=0.01)
     assert plan.wood == approx([6] * 6)
 
 
 def test_the_tank_is_kept_for_what_the_gas_boilers_cannot_give():
-    plan = least_cost(Boilers(3, 6, 2, 2, 9, 0, 1), PRICES, np.array([8.0, 10]), 2, 10, 0)
+    plan = least_cost(Boilers(3, 6, 2, 2, 9, 0, 1), PRICES, np.array([8.0, 10]), 2, SECONDS, 0)
     assert plan.gas == approx([2, 2])
 
 

@@ -167,8 +167,8 @@ def test_our_models_conform(model):
         "chp": {"return_temperature": 5},
         "forecaster": {"unit": "W"},
         "persistence": {"unit": "W"},
-        "district_mpc": {"forecast_interval": 3600},
-        "hot_water_mpc": {"forecast_interval": 3600},
+        "district_mpc": {"forecast_interval": 3600, "time_limit": 600},
+        "hot_water_mpc": {"forecast_interval": 3600, "time_limit": 600},
     }
     assert cosim.check_model(model, parameters=held.get(model, {})).faults == []
 

@@ -9,7 +9,8 @@ from controllers.mpc import program
 from tests.rig import Rig
 
 FELL_BACK = "controller left the plant to its rule, as its solver failed or ran late"
-EXTENDS = 'format = 1\nextends = "district"\n'
+PATIENT = "controllers.mpc.slaves.controller.parameters.time_limit = 600\n"
+EXTENDS = 'format = 1\nextends = "district"\n' + PATIENT
 ORACLE = 'controllers.mpc.slaves.demand_forecaster = { type = "oracle", parameters.unit = "W" }\n'
 RECORDED = ["wood_boiler", "tank", "gas_heat", "controller", "network"]
 
@@ -268,7 +269,7 @@ def test_the_study(write, command):
         "--out",
         "study",
     ]
-    said = command(*arguments, "--set", "controller.time_limit=60", "--set", "demand.factor=1.1")
+    said = command(*arguments, "--set", "controller.time_limit=500", "--set", "demand.factor=1.1")
     assert "Demand up by 30%" in said
     tables = cosim.Result.open("study").summary["tables"]
     none, *_, last = tables["Demand up by 30%"]

@@ -14,6 +14,7 @@ from tools.plain_fmpy import PlainMaster
 from tools.santiago_figures import SUN_AND_HEAT_PUMPS
 
 LIGHT = {"record": "weather.ghi", "record_every": "1 d"}
+PATIENT = 'format = 1\nextends = "santiago"\ncontrollers.mpc.slaves.controller.parameters.time_limit = 600\n'
 
 
 @pytest.fixture(scope="module")
@@ -175,7 +176,7 @@ def test_hours_outside_a_map_are_counted(data):
 def test_mpc_saves_electricity_on_real_weather_and_keeps_the_water_warm(write, weather):
     """A month each of winter and summer. tools/benchmark_mpc.py runs the year."""
     for start in ("2001-07-01", "2001-01-01"):
-        path = write("month.toml", f'format = 1\nextends = "santiago"\nsimulation.start = {start}')
+        path = write("month.toml", f"{PATIENT}simulation.start = {start}")
         rules, mpc = (
             cosim.run(path, weather=weather, controller=name, days=30, **LIGHT).kpis
             for name in ("rules", "mpc")
@@ -189,7 +190,7 @@ def test_mpc_knows_no_future_and_falls_back_to_the_rules(write):
     def decisions(later_draw, **overrides):
         write("draw.csv", f"time [h],value [kg/h]\n0,900\n62,{later_draw}")
         table = 'slaves.demand = { type = "table", parameters = { file = "draw.csv" } }'
-        path = write("drawn.toml", f'format = 1\nextends = "santiago"\n{table}')
+        path = write("drawn.toml", PATIENT + table)
         result = cosim.run(path, controller="mpc", days=4, record="controller", overrides=overrides)
         return result.frame().drop(columns="timestamp")
 

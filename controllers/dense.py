@@ -1,7 +1,5 @@
 """The forward pass of a dense network, for NumPy, for PyTorch and for compiled code."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 

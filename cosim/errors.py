@@ -3,8 +3,6 @@
 Any other exception is a defect of ours, and is never reported as the user's mistake.
 """
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

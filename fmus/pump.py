@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Inlet, Input, Outlet, Output, Parameter
 
 

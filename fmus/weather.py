@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 import hashlib
 import tomllib
 from functools import lru_cache

@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -72,6 +75,20 @@ def command(tmp_path):
         return done.stdout + done.stderr
 
     return command
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Install the package in the working folder, for the processes that the test starts."""
+
+    def install():
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-deps"]
+        subprocess.run(
+            [*pip, "--no-build-isolation", "--target", tmp_path / "site", "."], check=True
+        )
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
+
+    return install
 
 
 @pytest.fixture(scope="session")

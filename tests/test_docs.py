@@ -1,7 +1,7 @@
 """The examples in the docs run as they stand.
 
 A block whose first line is a comment with a file's name is that file. Other Python blocks are run,
-and so is each `cosim` line of a shell block.
+and so is each `cosim` line of a shell block, after any `pip install .` in it.
 """
 
 import re
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import cosim.extend
 from tools import component_reference
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -35,6 +36,8 @@ def test_the_examples_run(page, write, command, request):
             ran += 1
         else:
             assert language == "sh", f"this block is never tried: {text}"
+            if "pip install .\n" in text:
+                request.getfixturevalue("install")()
             for line in re.findall(r"^(?:tools/)?cosim (.*)", text, re.M):
                 arguments = shlex.split(line, comments=True)
                 if "santiago.epw" in arguments:
@@ -63,3 +66,8 @@ def test_the_component_reference_is_current():
     assert component_reference.PAGE.read_text() == component_reference.page(), (
         "run tools/component_reference.py"
     )
+
+
+def test_each_name_for_extending_is_described():
+    described = re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "extending.md").read_text())
+    assert set(cosim.extend.__all__) - set(described) == set()

@@ -79,9 +79,8 @@ def main() -> None:
             ]
             before, after = map(min, zip(*turns, strict=True))
             verdict = ", ".join(keys) or "the same"
-            print(
-                f"{name:28}{len(now['columns']):8}  {verdict:10}{before:9.3f}{after:9.3f}{after / before:7.2f}"
-            )
+            times = f"{before:9.3f}{after:9.3f}{after / before:7.2f}"
+            print(f"{name:28}{len(now['columns']):8}  {verdict:10}{times}", flush=True)
     sys.exit(bool(differing))
 
 

@@ -1,7 +1,5 @@
 """The optimisers of Rahman and Smith (2018), section 4.3."""
 
-from __future__ import annotations
-
 import io
 import math
 import warnings

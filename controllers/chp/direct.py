@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from controllers.chp.optimiser import Hour, Operation, Optimiser
@@ -14,7 +12,7 @@ class DirectSearch(Optimiser):
     The objective peaks where supply meets demand. So, in an hour that lacks heat, Brent's method
     finds the cold flow that just meets it, and then tries less. In an hour with a surplus, the
     share for the tank is always that which just meets the demand, and the hot temperature and the
-    cold flow are searched in decision. Each candidate is an hour's run from a snapshot.
+    cold flow are searched in turn. Each candidate is an hour's run from a snapshot.
 
     Limits: it knows the hour's demand, and looks no further. It must be the slave `controller` of
     a plant like `campus`, whose slaves can all go back in time, and it cannot be exported.

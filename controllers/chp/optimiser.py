@@ -1,7 +1,5 @@
 """What the hourly optimisers share: the hour under trial, and their counts."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from cosim import InputError, Output

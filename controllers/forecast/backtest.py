@@ -1,7 +1,5 @@
 """What `cosim forecast` does: read a meter, fit on its past, and forecast the rest day by day."""
 
-from __future__ import annotations
-
 from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path

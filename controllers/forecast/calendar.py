@@ -1,7 +1,5 @@
 """The clock and the calendar as a model's inputs. Times are seconds since 1970."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from controllers.forecast.history import Array, Shape, Windows

@@ -1,7 +1,5 @@
 """The forecasting models that `auto` may blend, by name."""
 
-from __future__ import annotations
-
 from controllers.forecast import lagged, recursive, wavelet, weather_driven, yardsticks
 from controllers.forecast.model import ForecastModel
 

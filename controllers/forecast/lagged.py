@@ -1,7 +1,5 @@
 """Models of each interval ahead, from the last week, the known channels and the calendar."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Run fitted networks in NumPy. The arrays have the names that PyTorch gives them."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Mapping
 

@@ -1,7 +1,5 @@
 """The papers' measures of a forecast. Gaps are left out, and shares are fractions."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from controllers.forecast.history import Array

@@ -1,7 +1,5 @@
 """The networks in PyTorch, and their fitting. layers.py runs them afterwards."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable, Sequence

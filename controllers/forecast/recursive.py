@@ -4,8 +4,6 @@ Each gives the change over one interval, from a window of the past. Further ahea
 own forecasts, while the observed channels hold their last value.
 """
 
-from __future__ import annotations
-
 import warnings
 from abc import abstractmethod
 from typing import Annotated, ClassVar

@@ -1,7 +1,5 @@
 """The files of a back-test: its forecasts, and its report."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Choose between models, and between settings, on the last fifth of the history."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """Forecasters as slaves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The wavelet forecaster of Labidi and others, section 4.2.2."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Annotated
 

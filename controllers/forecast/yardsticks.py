@@ -1,7 +1,5 @@
 """The two ends of the scale: a forecast that repeats the past, and one that knows the future."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import numpy as np

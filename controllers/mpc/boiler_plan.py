@@ -3,8 +3,6 @@
 The programs count power in the wood boiler's maximum, and time in intervals, to stay well scaled.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 import numpy as np
 
 from controllers.mpc.boiler_plan import Boilers, Prices, least_cost, least_squared_gas

@@ -1,7 +1,5 @@
 """What the predictive controllers share: the hourly plan, and the rule that stands in for it."""
 
-from __future__ import annotations
-
 import math
 
 from controllers.mpc.program import UnsolvedError

@@ -1,7 +1,5 @@
 """A linear program, with or without whole numbers, that is built in blocks and solved by HiGHS."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from typing import Any

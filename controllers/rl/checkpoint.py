@@ -1,7 +1,5 @@
 """Save a training between rounds, and go on from there."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Deep Q-learning, plain and double, from section 3.2.5 of Riebel (2022)."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """What the training asks of an algorithm."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 

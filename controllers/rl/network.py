@@ -1,7 +1,5 @@
 """A dense network with its optimiser."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """REINFORCE and one-step actor-critic, from sections 3.2.3 and 3.2.4 of Riebel (2022)."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """Replay memories: uniform, and prioritised as in section 3.2.5.5 of Riebel (2022)."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """The report of a training."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import cycle

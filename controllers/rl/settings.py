@@ -1,7 +1,5 @@
 """The algorithms' settings, and their presets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Annotated, Literal
 

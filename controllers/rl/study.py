@@ -1,7 +1,5 @@
 """What `cosim train` does: check, train or go on, test, and report."""
 
-from __future__ import annotations
-
 import shutil
 import time
 from collections.abc import Iterable

@@ -3,8 +3,6 @@
 Between rounds no plant has a state that matters, so a checkpoint holds only the learner's.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 

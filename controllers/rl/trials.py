@@ -1,7 +1,5 @@
 """Run a trained agent and its baselines on the same weather and failures."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait

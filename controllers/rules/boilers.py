@@ -1,7 +1,5 @@
 """Rules for a wood boiler with a tank and gas as a back-up, from Labidi and others."""
 
-from __future__ import annotations
-
 import math
 
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, State

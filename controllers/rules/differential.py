@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from cosim import NOT_NEGATIVE, Component, Input, InputError, Output, Parameter, RunContext, State
 
 UNMONITORED = -273.15

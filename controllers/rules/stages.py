@@ -1,7 +1,5 @@
 """Supervisors of a hot-water plant with a solar, a chiller and a heat-pump stage."""
 
-from __future__ import annotations
-
 from cosim import NOT_NEGATIVE, Component, Input, Output, Parameter
 from cosim.extend import Model
 

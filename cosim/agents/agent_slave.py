@@ -1,7 +1,5 @@
 """The controller's place in a plant, when an agent or a planner decides from outside the loop."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol, cast

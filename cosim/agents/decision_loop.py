@@ -1,7 +1,5 @@
 """Step a plant from one decision of its agent to the next."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

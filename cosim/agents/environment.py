@@ -1,7 +1,5 @@
 """A scenario's task as a Gymnasium environment."""
 
-from __future__ import annotations
-
 import copy
 import weakref
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Run any controller, and tell what each of the task's decisions earned."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -15,7 +13,7 @@ from cosim.plant.plant import Plant
 from cosim.results.kpis import Kpis
 
 
-class Period(NamedTuple):
+class TaskPeriod(NamedTuple):
     """One of the task's periods, or the idle time between two."""
 
     start: datetime
@@ -40,7 +38,7 @@ class Evaluation:
         """Only one thread at a time may assemble or start a plant."""
         self._engine = start_engine(self.plant, [self._kpis, self._reward])
 
-    def periods(self, outputs: Sequence[str]) -> Iterator[Period]:
+    def periods(self, outputs: Sequence[str]) -> Iterator[TaskPeriod]:
         """Step to the end. Raises RunError."""
         engine, slots, clock, mark = self._engine, self._slots, self.plant.clock, None
         while (step := engine.step) < clock.steps:
@@ -51,7 +49,7 @@ class Evaluation:
             engine.advance(slots.end_of(step) - step - 1)
             is_over = engine.step == clock.steps or slots.at(engine.step) != IDLE
             reward = self._reward.since(mark) if mark is not None and is_over else 0.0
-            yield Period(
+            yield TaskPeriod(
                 clock.timestamp(step), is_decision, reward, values, engine.step / clock.steps
             )
 

@@ -1,7 +1,5 @@
 """The controllers that decide on a scenario's task from outside the loop."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 

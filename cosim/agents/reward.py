@@ -1,7 +1,5 @@
 """A task's reward, from the sums that the master keeps at every step."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, cast
 
 from cosim import units

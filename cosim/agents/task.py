@@ -1,7 +1,5 @@
 """Read a scenario's [task] against the ports of its slaves."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import re

@@ -1,7 +1,5 @@
 """Find a scenario's mistakes without running it."""
 
-from __future__ import annotations
-
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Test a model of one's own for what the master relies on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Serve a slave, or a part of a plant, as a Modbus device."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing

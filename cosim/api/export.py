@@ -1,7 +1,5 @@
 """Export one model as an FMU, or a scenario as an FMU or an SSP package."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Start a plant of one's own from a shipped one."""
 
-from __future__ import annotations
-
 import shutil
 from contextlib import ExitStack
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Serve a plant over HTTP, for controllers that were written for BOPTEST."""
 
-from __future__ import annotations
-
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import closing

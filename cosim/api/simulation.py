@@ -1,7 +1,5 @@
 """Step a scenario from your own code."""
 
-from __future__ import annotations
-
 import weakref
 from pathlib import Path
 from typing import Any, Self, Unpack

@@ -1,7 +1,5 @@
 """Run a scenario for every combination of some values."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import time

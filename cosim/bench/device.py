@@ -1,7 +1,5 @@
 """Serve the slaves that a Modbus slave stands for, as the device that it expects."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import time

@@ -1,7 +1,5 @@
 """A Modbus TCP connection on which every request ends by a deadline."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A device's map: where each value lies, and how it is coded."""
 
-from __future__ import annotations
-
 import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Make sure that a signal leaves time to put the hardware in a safe state."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Cut slaves out of a plant, and write the scenario in which a Modbus device stands for them."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 

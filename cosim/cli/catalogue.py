@@ -1,7 +1,5 @@
 """The commands that show what is installed, and copy from it."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
 from typing import Annotated

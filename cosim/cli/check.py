@@ -1,7 +1,5 @@
 """The commands that look for mistakes."""
 
-from __future__ import annotations
-
 import textwrap
 from typing import Annotated
 

@@ -63,7 +63,7 @@ class Flags:
 
     @classmethod
     def attributes(cls) -> list[Attribute]:
-        """The arguments come first, and then the flags of the class itself."""
+        """The arguments come first, in their order. The flags of the usual names come last."""
         found = []
         for name, hint in get_type_hints(cls, include_extras=True).items():
             kind, own = get_args(hint) if get_origin(hint) is Annotated else (hint, None)
@@ -73,7 +73,8 @@ class Flags:
                 about = own or _SHARED.get(name) or Option("", "")
                 found.append(Attribute(name, kind, about, default))
         return sorted(
-            found, key=lambda each: (type(each.description) is Option, each.name in _SHARED)
+            found,
+            key=lambda each: (type(each.description) is Option) * (1 + (each.name in _SHARED)),
         )
 
     @classmethod

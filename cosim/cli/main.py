@@ -1,7 +1,5 @@
 """The `cosim` command: exit status 0 for success, 2 for bad input, 1 for a run that failed."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import signal

@@ -1,7 +1,5 @@
 """The command that runs a scenario."""
 
-from __future__ import annotations
-
 import itertools
 import sys
 from pathlib import Path

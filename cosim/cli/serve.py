@@ -1,7 +1,5 @@
 """The commands that serve until they are interrupted."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Check a command's `--option` values against the settings of what it runs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import TypeVar
 

@@ -1,7 +1,5 @@
 """The command that runs a grid of cases."""
 
-from __future__ import annotations
-
 import os
 from functools import partial
 from pathlib import Path

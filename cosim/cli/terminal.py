@@ -1,7 +1,5 @@
 """Progress and tables. Users' names are never read as Rich's markup."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence

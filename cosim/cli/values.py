@@ -1,7 +1,5 @@
 """Read the values that are typed after a flag."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 

@@ -1,7 +1,5 @@
 """Split text into rows of cells. A row keeps its line, so that a message can name the place."""
 
-from __future__ import annotations
-
 import csv
 import gc
 import io

@@ -1,7 +1,5 @@
 """Turn clock times into local standard time."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

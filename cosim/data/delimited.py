@@ -1,7 +1,5 @@
 """The one reader of tables, whether they are delimited text or a workbook."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Find a table's header below its titles, and read the names and units in it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Read maps and curves, in the layout of TRNSYS's external files."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

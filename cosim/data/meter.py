@@ -1,7 +1,5 @@
 """Read a meter's log onto even intervals, and say what had to be done to it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Tell a meter's readings from what only looks like one."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

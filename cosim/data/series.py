@@ -1,7 +1,5 @@
 """Read a time series: a column of times, then one column for each signal."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Read the sheets of an Excel workbook as rows of text, as if they had been saved as CSV."""
 
-from __future__ import annotations
-
 import io
 import warnings
 import zipfile

@@ -1,7 +1,5 @@
 """Name the cells of a stored state, so that it still fits once a model has gained variables."""
 
-from __future__ import annotations
-
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path

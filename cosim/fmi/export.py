@@ -1,7 +1,5 @@
 """Build an FMU with pythonfmu."""
 
-from __future__ import annotations
-
 import html
 import inspect
 import shutil

@@ -3,8 +3,6 @@
 pythonfmu's own has no units, no dependencies and no initial unknowns, so it fails validation.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence

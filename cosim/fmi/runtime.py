@@ -6,8 +6,6 @@ No exception may reach pythonfmu's binary, which would crash some hosts. A fault
 the next step fails.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import sys

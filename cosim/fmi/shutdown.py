@@ -4,8 +4,6 @@ A binary that is still loaded at exit frees its interpreter handle twice, and co
 Calling its `finalizePythonInterpreter` beforehand prevents that.
 """
 
-from __future__ import annotations
-
 import atexit
 import ctypes
 import os

@@ -1,7 +1,5 @@
 """A Python model's state as JSON. A pickle would run code when it is loaded."""
 
-from __future__ import annotations
-
 import base64
 import random
 from collections import deque

@@ -1,7 +1,5 @@
 """Write a file so that a kill or a full disk leaves it whole, or as it was."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """The user's cache folder. All in it can be made again, so a fault there is never an error."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from pathlib import Path

@@ -4,8 +4,6 @@ This contains crashes, hangs and clashes. It is no sandbox: the child has the us
 Neither side leaves a process or the child's folder behind, whichever of them ends first.
 """
 
-from __future__ import annotations
-
 import math
 import os
 import pickle
@@ -96,12 +94,12 @@ class ChildProcess:
             return f"exited with status {status}"
         return "closed the connection"
 
-    def last_output(self) -> str:
+    def last_output(self, lines: int = 20) -> str:
         """A sentence with the end of what it printed, if it printed anything."""
         with suppress(OSError), (self.home / "output.txt").open("rb") as output:
             output.seek(max(output.seek(0, os.SEEK_END) - 600, 0))
-            if last := " ".join(output.read().decode(errors="replace").split()):
-                return f" It last printed: {last}"
+            if last := output.read().decode(errors="replace").strip().splitlines()[-lines:]:
+                return " It last printed: " + " ".join(" ".join(last).split())
         return ""
 
 

@@ -1,7 +1,5 @@
 """The one place where users' files are read and decoded, within limits."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import re

@@ -1,7 +1,5 @@
 """Put a full disk, or the like, into words."""
 
-from __future__ import annotations
-
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager

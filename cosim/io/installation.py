@@ -1,7 +1,5 @@
 """What is installed: this release, and the entry points through which packages add to it."""
 
-from __future__ import annotations
-
 import sys
 from functools import cache
 from importlib import metadata

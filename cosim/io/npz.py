@@ -1,7 +1,5 @@
 """NumPy's .npz, holding arrays of numbers and one JSON text. It is data, and never a pickle."""
 
-from __future__ import annotations
-
 import json
 import os
 import zipfile

@@ -1,7 +1,5 @@
 """Where a name that a user wrote leads. On a cluster's worker, that is to a copy of the file."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Values as JSON holds them, and hashes of files."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from pathlib import Path

@@ -1,7 +1,5 @@
 """How long work tells of its progress."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 Progress = Callable[[str, float], None]

@@ -1,7 +1,5 @@
 """What the readers of FMUs and of SSP packages both check in a zip archive."""
 
-from __future__ import annotations
-
 import lzma
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """Compile a function of a view, and keep the machine code in the user's cache folder."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import os

@@ -4,8 +4,6 @@ Numba's cache only watches one file, and would run stale physics after an edit t
 in another. A digest of everything within reach names the cached code instead.
 """
 
-from __future__ import annotations
-
 import hashlib
 import random
 import sys

@@ -5,8 +5,6 @@ checks with every index filled in. The slaves' own code is not compiled again, s
 tenth of a second, which only a long run repays.
 """
 
-from __future__ import annotations
-
 import struct
 import sys
 from collections.abc import Callable, Iterator, Mapping

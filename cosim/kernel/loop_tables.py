@@ -1,7 +1,5 @@
 """The tables that the master's loop walks, and that `fusion` turns into straight code."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from numpy.typing import NDArray

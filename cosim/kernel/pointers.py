@@ -6,8 +6,6 @@ anew. A view looks its arrays up in a small side table of addresses and shapes. 
 stays out of the block, so a copy of the block is valid in any process.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 

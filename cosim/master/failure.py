@@ -1,7 +1,5 @@
 """Put a failed step into words: the slave, the time, the cause and the inputs."""
 
-from __future__ import annotations
-
 import math
 
 from cosim.errors import RunError

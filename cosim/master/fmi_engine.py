@@ -1,7 +1,5 @@
 """The `fmi` engine: every model is exported with pythonfmu, and stepped through FMPy."""
 
-from __future__ import annotations
-
 import copy
 import tempfile
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """Solve an algebraic loop within a step: guess its lagged inputs, step, roll back, and repeat."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

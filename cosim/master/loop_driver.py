@@ -1,7 +1,5 @@
 """Drive the compiled loop over one set of tables, and step the slaves that it hands back."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import cast
 

@@ -4,8 +4,6 @@ Python never runs at each step for an observer. The compiled loop keeps its prob
 and buffers its samples.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Hold a run to the wall clock."""
 
-from __future__ import annotations
-
 import math
 import time
 from array import array

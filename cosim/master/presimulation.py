@@ -1,7 +1,5 @@
 """Learn a signal's future by running its sources ahead on their own, as an oracle needs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import closing

@@ -1,7 +1,5 @@
 """Lay a plant out in one array, and write the tables that the loop walks."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """The whole state of a simulation, and what must be equal for it to fit another."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Initialise the slaves, and carry their start values along the links."""
 
-from __future__ import annotations
-
 from itertools import compress
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The base classes of models."""
 
-from __future__ import annotations
-
 import copy
 from dataclasses import dataclass, field
 from datetime import datetime

@@ -1,7 +1,5 @@
 """Make a model's instance from a user's settings."""
 
-from __future__ import annotations
-
 import copy
 import re
 import traceback

@@ -4,8 +4,6 @@ Scalars come first, so their offsets are the same for every instance of a class,
 compiled step function serves them all. Arrays follow.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

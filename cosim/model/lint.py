@@ -1,7 +1,5 @@
 """Catch the mistakes in a model's code that would otherwise give a wrong number in silence."""
 
-from __future__ import annotations
-
 import difflib
 import inspect
 from types import CodeType

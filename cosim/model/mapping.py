@@ -1,7 +1,5 @@
 """Show a model under our port names and units, so that it can stand in for another."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace

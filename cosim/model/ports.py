@@ -1,7 +1,5 @@
 """A slave as the master sees it: scalar ports, some of them grouped into arrays and streams."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """A slave that is stepped by the interpreter."""
 
-from __future__ import annotations
-
 from typing import cast
 
 from cosim.model import lint

@@ -1,7 +1,5 @@
 """Base classes for the models that need more of the master than to be stepped."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Values that a user gave, each with the place it came from, and how they are checked."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The one interface through which the master drives kernels, Python classes and FMUs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple

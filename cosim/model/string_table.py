@@ -1,7 +1,5 @@
 """Texts and bytes on ports. The master's memory holds numbers, so each gets one of its own."""
 
-from __future__ import annotations
-
 from cosim.errors import InputError
 
 _values: list[str | bytes] = ["", b""]

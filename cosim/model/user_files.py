@@ -1,7 +1,5 @@
 """Load a user's Python file by its path, with the files beside it that it imports."""
 
-from __future__ import annotations
-
 import ast
 import hashlib
 import importlib

@@ -1,7 +1,5 @@
 """Build a plant from a scenario: load its slaves, wire them, and order them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from cosim.errors import InputError

@@ -1,7 +1,5 @@
 """Follow the water through the port graph."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 from cosim.model.ports import Description, Port

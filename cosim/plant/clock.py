@@ -1,7 +1,5 @@
 """A run's time, counted in integer ticks so that no step is lost to rounding."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta

@@ -1,7 +1,5 @@
 """How a scenario wants its slaves coupled: Gauss-Seidel or Jacobi, and which loops to iterate."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 

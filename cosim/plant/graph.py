@@ -1,7 +1,5 @@
 """The typed port graph: a scenario's connections, checked and opened into scalar links."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from contextlib import suppress

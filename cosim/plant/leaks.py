@@ -1,7 +1,5 @@
 """Find the wiring through which a plant could make or lose heat."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 
 from cosim import units

@@ -1,7 +1,5 @@
 """Turn a scenario's entry into a slave of whichever kind."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from cosim.errors import InputError, Problems, at

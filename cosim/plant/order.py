@@ -4,8 +4,6 @@ Links are taken from the most harmful to lag to the least, and one lags only if 
 a cycle. Names break ties, so the order of the scenario file never matters.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Cut a part out of a plant, to run it on its own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A plant: its slaves, their links and their order. Nothing of that changes once it is built."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A port without a unit fits any other. Warn where that may be wrong."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Export an assembled plant as one FMU."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import tempfile

@@ -4,8 +4,6 @@ Stored FMUs import `PlantFmu` from here, so that name and place are permanent. A
 model, no exception may leave it: a fault is logged, and the next step fails.
 """
 
-from __future__ import annotations
-
 import math
 import weakref
 from collections.abc import Sequence

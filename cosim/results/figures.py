@@ -1,7 +1,5 @@
 """Numbers in words, for the terminal and the report alike."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping

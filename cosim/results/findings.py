@@ -1,7 +1,5 @@
 """What a command found, as a summary and a report."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The folder that a command writes to, and the names of its files."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """KPIs, alerts and the energy balance. The master sums them at every step, whatever is recorded."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import cast

@@ -1,7 +1,5 @@
 """What went into a run: enough to tell two runs apart, and to repeat one."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 

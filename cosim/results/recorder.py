@@ -1,7 +1,5 @@
 """Stream recorded variables to Parquet, and to CSV if asked, so that memory stays level."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor

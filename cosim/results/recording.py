@@ -1,7 +1,5 @@
 """Which variables a run records, and how often."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

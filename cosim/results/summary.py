@@ -1,7 +1,5 @@
 """What every command's summary.json has."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path

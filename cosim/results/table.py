@@ -1,7 +1,5 @@
 """Write a table as Parquet and as CSV."""
 
-from __future__ import annotations
-
 import csv
 import json
 from collections.abc import Mapping

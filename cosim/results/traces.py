@@ -1,7 +1,5 @@
 """The curves of the report. They are thinned to a bounded size, whatever the run's length."""
 
-from __future__ import annotations
-
 import math
 import re
 from datetime import datetime, timedelta

@@ -1,7 +1,5 @@
 """Check that each pump moves the water that reaches it, and does not make its own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from cosim.master.engine import Engine

@@ -5,8 +5,6 @@ resumed run steps from that state to those values, so a slave that saves only pa
 found out. If a slave cannot save at all, the run steps there from its start.
 """
 
-from __future__ import annotations
-
 import json
 import time
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Tell Ctrl-C from a fault, when it strikes inside an FMU that is written in Python."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Step a run one step at a time: on the clock, with a log that is always on the disk."""
 
-from __future__ import annotations
-
 import time
 
 from cosim.io.progress import Progress

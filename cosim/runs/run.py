@@ -1,7 +1,5 @@
 """Run a scenario to its end."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing

@@ -1,7 +1,5 @@
 """Step an engine to the end, with its checkpoints and the observers that every run has."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Hold a folder for one run, with the place in it for the work that is not finished."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator

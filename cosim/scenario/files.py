@@ -1,7 +1,5 @@
 """Find a scenario's file and those that it extends, and lay them over each other."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -89,9 +87,7 @@ def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -
     scenario.title = document.title or scenario.title
     scenario.description = document.description or scenario.description
     for section in ("simulation", "iteration", "record", "report"):
-        for key, value in (
-            getattr(document, section).model_dump(exclude_none=True, warnings=False).items()
-        ):
+        for key, value in getattr(document, section).given().items():
             getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
     if document.simulation.step is not None:
         scenario.notes.pop("step", None)
@@ -128,9 +124,7 @@ def _merge_task(scenario: Scenario, task: TaskSection, setting: Callable[..., Se
 
     if task.actions is not None:
         scenario.task.pop("choices", None)
-    for key, value in task.model_dump(
-        exclude_none=True, exclude={"training", "tests"}, warnings=False
-    ).items():
+    for key, value in task.given("training", "tests").items():
         scenario.task[key] = setting(value, f"task.{key}")
     scenario.training |= values(task.training, "task.training")
     if task.tests is not None:

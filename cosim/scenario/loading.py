@@ -1,7 +1,5 @@
 """Load a scenario, with the changes that a command line or a caller makes to it."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path

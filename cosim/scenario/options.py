@@ -1,7 +1,5 @@
 """The options of a run, which every call that loads a scenario takes alike."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable, Mapping

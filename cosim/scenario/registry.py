@@ -1,7 +1,5 @@
 """Find slave types and shipped scenarios through entry points, or in users' files."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from cosim.errors import InputError, unknown

@@ -1,7 +1,5 @@
 """A scenario: what its files and the caller's options say, each value with its place."""
 
-from __future__ import annotations
-
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The shape of one scenario file."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 import typing
@@ -60,6 +58,10 @@ class RewardTable(TypedDict, total=False):
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
+
+    def given(self, *but: str) -> dict[str, object]:
+        """As the file has them. Pydantic's own dump would drop a misspelt key of an inner table."""
+        return {key: value for key, value in self if value is not None and key not in but}
 
 
 class SimulationSection(_Section):

@@ -1,7 +1,5 @@
 """BOPTEST's test scenarios: two weeks round a telling day, after a week of warm-up."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """BOPTEST's routes and reply shapes, over one scenario."""
 
-from __future__ import annotations
-
 import json
 import math
 import threading

@@ -1,7 +1,5 @@
 """One test of a plant, in BOPTEST's terms."""
 
-from __future__ import annotations
-
 import math
 import threading
 import time

@@ -1,7 +1,5 @@
 """A plant's variables as BOPTEST's points: flat names, and temperatures in kelvin."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence

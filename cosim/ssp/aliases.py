@@ -1,7 +1,5 @@
 """Slaves whose ports a scenario renames. A package connects the models' own variables."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from cosim.errors import InputError

@@ -4,8 +4,6 @@ It holds the tables of a scenario file, as JSON, and the `aliases` of renamed po
 skip it.
 """
 
-from __future__ import annotations
-
 import json
 
 from pydantic import TypeAdapter, ValidationError

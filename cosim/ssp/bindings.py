@@ -1,7 +1,5 @@
 """Parameter sets and mappings: which value each connector or variable is bound to."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Export an assembled plant as an `.ssp` archive, with every slave as an FMU."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """The files of a package: an `.ssp` archive, or what lies around an `.ssd` file."""
 
-from __future__ import annotations
-
 import posixpath
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """Read an `.ssp` or `.ssd` file into a scenario, with its systems flattened."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from cosim import units

@@ -4,8 +4,6 @@ Several masters match prefixes as text, take `start` for a connection's source, 
 component's first parameter set. The file keeps to what they expect.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib import metadata

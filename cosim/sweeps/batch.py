@@ -1,7 +1,5 @@
 """Run the cases that a folder does not hold yet, and keep each outcome as it comes."""
 
-from __future__ import annotations
-
 import json
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """One case, and all that decides its result: its options, its files and the code."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib.util
 import json

@@ -1,7 +1,5 @@
 """Run jobs on this machine's cores."""
 
-from __future__ import annotations
-
 import queue
 import threading
 from collections.abc import Generator

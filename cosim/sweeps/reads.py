@@ -1,7 +1,5 @@
 """Watch which files users' Python models look at on their own, as no scenario names those."""
 
-from __future__ import annotations
-
 import os
 import sys
 import tempfile

@@ -1,7 +1,5 @@
 """Run cases in a child process, so that a model that crashes costs only its own case."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -30,6 +28,6 @@ class Runner(ChildProcess):
         try:
             return dict(self.receive(symptom=lambda: "was interrupted" * is_unwanted()))
         except ChildEndedError as error:
-            outcome = {"status": "failed", "error": f"Its process {error}.{self.last_output()}"}
+            outcome = {"status": "failed", "error": f"Its process {error}.{self.last_output(1)}"}
             self.close()
             return outcome

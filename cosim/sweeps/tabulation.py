@@ -1,7 +1,5 @@
 """Set the outcomes of a sweep out as one table and its charts."""
 
-from __future__ import annotations
-
 import json
 import shutil
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The process that runs cases. It answers each job with its outcome."""
 
-from __future__ import annotations
-
 import os
 import sys
 import tempfile

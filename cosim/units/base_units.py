@@ -1,7 +1,5 @@
 """Ask Pint what a unit is. It takes longer to start than a year to step, so answers are kept."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib.util
 import json

@@ -1,7 +1,5 @@
 """The constants of time. Spans are in seconds."""
 
-from __future__ import annotations
-
 from datetime import datetime
 
 HOUR, DAY = 3600.0, 86400.0

@@ -1,7 +1,5 @@
 """Look names up in a running EnergyPlus. This is used in the child process."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Rewrite an IDF, so that EnergyPlus simulates the run's days at the run's time step."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from pathlib import Path

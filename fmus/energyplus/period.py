@@ -1,7 +1,5 @@
 """The days that EnergyPlus must simulate to cover a run."""
 
-from __future__ import annotations
-
 import calendar
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta

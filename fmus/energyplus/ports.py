@@ -1,7 +1,5 @@
 """Read the tables of outputs and actuators, and give each port its unit."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Talk to EnergyPlus's process, and read its reasons when it fails."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

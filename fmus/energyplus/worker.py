@@ -5,8 +5,6 @@ This process answers the job with `points` and `problems`, and then with the `va
 start and after each step. Until the start it sends empty messages, to show that it is not stuck.
 """
 
-from __future__ import annotations
-
 import time
 import traceback
 from collections.abc import Callable

@@ -3,8 +3,6 @@
 They need no generator's state, so they follow a snapshot, and do not depend on the step.
 """
 
-from __future__ import annotations
-
 import math
 
 _MASK = 0xFFFFFFFF

@@ -1,7 +1,5 @@
 """A helical coil in a tank: its film coefficients, and one implicit step of its water."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Turn a collector's test results into the coefficients that its model needs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """The Markov chains of a stage's failures, from sections 4.6.2 and 6.5.3 of Riebel (2022)."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

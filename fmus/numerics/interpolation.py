@@ -1,7 +1,5 @@
 """Linear interpolation that holds the edge value outside an axis."""
 
-from __future__ import annotations
-
 from cosim.extend import FloatArray
 
 Position = tuple[int, int, float]

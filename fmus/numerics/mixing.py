@@ -1,7 +1,5 @@
 """The exact step of one well-mixed volume, and how a store publishes an outlet."""
 
-from __future__ import annotations
-
 import math
 
 from cosim.extend import Stream

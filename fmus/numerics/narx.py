@@ -1,7 +1,5 @@
 """A NARX network with one hidden layer, as a flat row of numbers that compiled code can run."""
 
-from __future__ import annotations
-
 import math
 
 from cosim.extend import FloatArray

@@ -4,8 +4,6 @@
 one that does not ends at infinity.
 """
 
-from __future__ import annotations
-
 from cosim.extend import FloatArray
 
 

@@ -1,7 +1,5 @@
 """A combisystem as one store of solar heat: a few numbers, which twelve days can settle."""
 
-from __future__ import annotations
-
 from cosim.extend import FloatArray
 
 OPTICAL, COLLECTOR_LOSS, BASE, CAPACITY, STORE_LOSS, WATER_LEVEL, HEATING_LEVEL, PRICE = range(8)

@@ -1,7 +1,5 @@
 """The tanks to compare."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import NamedTuple
 

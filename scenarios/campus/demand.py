@@ -1,7 +1,5 @@
 """The demand to size on, by the hour, with the history before it."""
 
-from __future__ import annotations
-
 import re
 from contextlib import closing, suppress
 from dataclasses import dataclass, field

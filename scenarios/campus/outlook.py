@@ -1,7 +1,5 @@
 """Forecast the whole period at once, from the weather and the calendar."""
 
-from __future__ import annotations
-
 import importlib.util
 from datetime import timedelta
 

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from cosim import NOT_NEGATIVE, POSITIVE, Component, Input, Output, Parameter, RunContext, State
 from cosim.extend import DAY, HOUR
 

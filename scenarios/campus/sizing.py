@@ -1,7 +1,5 @@
 """Coverage against the tank's volume: section 5.2 of Rahman and Smith."""
 
-from __future__ import annotations
-
 import json
 from contextlib import closing
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Boundary conditions, and what they ask of any system: its loads and its sun."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from contextlib import closing

@@ -1,7 +1,5 @@
 """Fit both kinds of model to a test, and run them on other inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 

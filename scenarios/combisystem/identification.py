@@ -1,7 +1,5 @@
 """What `cosim identify` does: test, fit, and predict years in other conditions."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """Read a test's log: four powers, as half-hourly means."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Fit NARX networks as in section 3.3 of Lazrak and others."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Iterator

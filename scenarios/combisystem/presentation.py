@@ -1,7 +1,5 @@
 """Set an identification's years, its test and its models out for the report."""
 
-from __future__ import annotations
-
 from datetime import date, timedelta
 from typing import NamedTuple
 

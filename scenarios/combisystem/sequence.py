@@ -1,7 +1,5 @@
 """Choose the twelve days of a short test, by the two criteria of the paper's section 3.2.2."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Get a test's data: by running its twelve days, in simulation or on a bench, or from a log."""
 
-from __future__ import annotations
-
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Coverage, cost, gain and CO₂ against the tank's volume: section 5.2 of Labidi and others."""
 
-from __future__ import annotations
-
 import itertools
 from contextlib import closing
 from pathlib import Path

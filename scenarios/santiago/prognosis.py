@@ -1,7 +1,5 @@
 """Predict the collectors' outlet, and find a fault in it: Correa-Jullian and others (2020)."""
 
-from __future__ import annotations
-
 import json
 import tempfile
 from datetime import datetime, timedelta

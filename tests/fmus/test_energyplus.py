@@ -301,7 +301,10 @@ def test_without_the_package_only_a_run_fails(room, monkeypatch):
 
 @pytest.mark.parametrize(
     ("sent", "message"),
-    [(signal.SIGKILL, "was ended by signal 9"), (signal.SIGSTOP, "made no progress in 0.5 s")],
+    [
+        (signal.SIGKILL, "was ended by signal 9"),
+        (signal.SIGSTOP, "did not answer within its timeout of 0.5 s"),
+    ],
 )
 def test_a_crash_or_a_hang_is_named(plant, temporary, monkeypatch, sent, message):
     class Inbox(queue.SimpleQueue):

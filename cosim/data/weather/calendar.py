@@ -1,7 +1,5 @@
 """A year of weather, as the `weather` slave takes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

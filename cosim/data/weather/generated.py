@@ -1,7 +1,5 @@
 """Generate a typical year from monthly normals, with clear and cloudy spells."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

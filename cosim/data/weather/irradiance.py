@@ -1,7 +1,5 @@
 """Derive the parts of the irradiance that a file lacks, from GHI = DHI + DNI·cos(zenith)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from cosim.data.weather.minutes import Array, Slots

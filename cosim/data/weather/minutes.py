@@ -1,7 +1,5 @@
 """Spread rows of irradiance over the minutes of a year: totals are kept, and nights stay dark."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

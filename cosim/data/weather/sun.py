@@ -3,8 +3,6 @@
 They are within 0.02° of pvlib's SPA, which takes seconds for a year of minutes.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

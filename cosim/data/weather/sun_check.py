@@ -1,7 +1,5 @@
 """Check a file's irradiance against the sun's position."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Read a year of weather from a file of any known format, into local standard time."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from pathlib import Path
 

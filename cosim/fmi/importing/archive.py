@@ -1,7 +1,5 @@
 """An FMU file: checked, described and unpacked."""
 
-from __future__ import annotations
-
 import zipfile
 from pathlib import Path
 from typing import Any

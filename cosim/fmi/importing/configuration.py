@@ -1,7 +1,5 @@
 """Read how a scenario wants an FMU set up: its options, units and start values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import numpy as np

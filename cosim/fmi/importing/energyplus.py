@@ -1,7 +1,5 @@
 """The rules that an FMU from EnergyPlusToFMU has, but does not declare."""
 
-from __future__ import annotations
-
 import re
 import shutil
 from contextlib import suppress

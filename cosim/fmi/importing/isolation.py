@@ -1,7 +1,5 @@
 """Hold an FMU's session in a child process, with its own working directory and a time-out."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Catch what FMUs log, so that a failed call can be explained."""
 
-from __future__ import annotations
-
 import ctypes
 from collections import deque
 from weakref import WeakValueDictionary

@@ -1,7 +1,5 @@
 """Step a model-exchange FMU of FMI 2 or 3, with FMPy's CVode and the standard's event handling."""
 
-from __future__ import annotations
-
 import ctypes
 import math
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Step a co-simulation FMU from the compiled loop, through its C functions."""
 
-from __future__ import annotations
-
 import ctypes
 from collections.abc import Sequence
 from typing import Any

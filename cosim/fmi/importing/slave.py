@@ -1,7 +1,5 @@
 """A slave that is an FMU: in this process or in a child, stepped by FMPy or by compiled code."""
 
-from __future__ import annotations
-
 import shutil
 import tempfile
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """An FMU's variables as ports. An array becomes a port for each element, in row-major order."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping

@@ -1,7 +1,5 @@
 """Plotly figures, as the plain data that plotly.js takes."""
 
-from __future__ import annotations
-
 import base64
 import html
 from collections.abc import Mapping, Sequence

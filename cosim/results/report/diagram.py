@@ -1,7 +1,5 @@
 """Draw the plant from its port graph: an overview of its groups, and each group in detail."""
 
-from __future__ import annotations
-
 import textwrap
 from collections import Counter
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Place the nodes of a directed graph in columns, with few crossings (after Sugiyama)."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter

@@ -1,7 +1,5 @@
 """Fill the templates, and put plotly.js inside the page."""
 
-from __future__ import annotations
-
 import importlib.util
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The report of a run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from datetime import timedelta

@@ -1,7 +1,5 @@
 """The test reference years of the German weather service: 2010, and 2015 with 2045."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Place rows in the year. The year of a stamp is ignored, as a typical year splices many."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import takewhile

@@ -1,7 +1,5 @@
 """Tell which columns of a table hold the weather, and in which units."""
 
-from __future__ import annotations
-
 import re
 
 from cosim import units

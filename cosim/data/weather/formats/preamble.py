@@ -1,7 +1,5 @@
 """What the lines above a table's header say of the site and the times."""
 
-from __future__ import annotations
-
 import re
 
 from cosim.data.cells import Row

@@ -1,7 +1,5 @@
 """Turn a column into a value for each stamp of the year. Gaps are filled."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a weather file says, and what its user says about it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A table with named columns. Those of PVGIS and NSRDB are known to hold instants."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone

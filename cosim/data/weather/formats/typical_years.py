@@ -1,7 +1,5 @@
 """EPW, TMY3, TMY2 and Modelica's tables. Irradiance is of the time that ends at a row's stamp."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

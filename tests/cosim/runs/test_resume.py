@@ -246,7 +246,7 @@ def test_ctrl_c_inside_a_python_fmu_is_no_failure(plant, write):
 
 
 def test_a_killed_run_is_not_compared():
-    killed = Path(__file__).parents[1] / "stored" / "1" / "stopped"
+    killed = Path(__file__).parents[2] / "stored" / "1" / "stopped"
     with pytest.raises(
         cosim.InputError, match="stopped holds a run that is under way, or was killed"
     ):

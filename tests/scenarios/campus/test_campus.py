@@ -45,7 +45,7 @@ def test_the_direct_search_is_as_good_as_a_global_one(monkeypatch, tank):
         if self.searches % 7 == 3:
             limits = list(zip(hour.lowest, hour.highest, strict=True))
             best = differential_evolution(
-                lambda values: -hour.turn.attempt(values).reward,
+                lambda values: -hour.decision.attempt(values).reward,
                 limits,
                 popsize=6,
                 maxiter=25,

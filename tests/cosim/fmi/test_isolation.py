@@ -36,7 +36,7 @@ class Marker(PythonComponent):
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        (1, "crashed with signal 11: Segmentation fault"),
+        (1, "was ended by signal 11 .Segmentation fault."),
         (2, "did not answer within its timeout of 250 s"),
         (3, "the solver gave up at 600"),
         (4, "did not answer"),
@@ -84,10 +84,11 @@ def test_an_fmu_with_one_instance_a_process_is_isolated_by_itself(plant):
     scenario = plant(
         '[slaves]\na = { fmu = "once.fmu", parameters.u = 1 }\nb = { fmu = "once.fmu", parameters.u = 2 }'
     )
+    earlier = set(psutil.Process().children())
     with cosim.Simulation(scenario) as simulation:
         simulation.advance()
         assert (simulation["a.total"], simulation["b.total"]) == (60, 120)
-        assert len(psutil.Process().children()) == 2
+        assert len(set(psutil.Process().children()) - earlier) == 2
 
 
 def test_python_fmus_with_one_module_name_each_run_their_own_code(plant, write):

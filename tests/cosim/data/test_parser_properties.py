@@ -14,7 +14,7 @@ from cosim.data.meter import read_meter
 from cosim.data.series import read_series
 from cosim.data.weather.year import read_weather
 from scenarios.campus.catalogue import read_catalogue
-from tests.cosim.test_tables import NAMES, ROWS, workbook
+from tests.cosim.data.test_tables import NAMES, ROWS, workbook
 from tests.weather_text import site_lines, table
 
 START = datetime(2001, 1, 1)

@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 import cosim
 from tests.swept import runs, wait_for, write_plant
 
-STORED = Path(__file__).parents[1] / "stored" / "1"
+STORED = Path(__file__).parents[2] / "stored" / "1"
 
 
 class Cluster:
@@ -49,7 +49,7 @@ class Cluster:
 
 @pytest.fixture
 def cluster(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("cosim.cases.cluster._CONNECT_SECONDS", 120)
+    monkeypatch.setattr("cosim.sweeps.cluster._CONNECT_SECONDS", 120)
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "120s")
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
     yield cluster

@@ -16,7 +16,7 @@ from lxml import etree
 
 import cosim
 
-HERE = Path(__file__).parent
+TESTS = Path(__file__).parents[2]
 TABLE = "time [h],draw [kg/h],mains [K]\n0,0,283\n0.25,200,285\n1,50,281\n24,0,283\n"
 NOISE = """
 import numpy as np
@@ -200,7 +200,7 @@ def test_what_a_package_cannot_hold_is_refused_by_name(extended):
 
 @needs_libcosim
 def test_libcosim_runs_our_package_as_we_do_under_jacobi_coupling(tank, extended):
-    theirs, _ = in_fresh_process(HERE / "other_master.py", cosim.export(tank, "tank.ssp"), 30, 240)
+    theirs, _ = in_fresh_process(TESTS / "other_master.py", cosim.export(tank, "tank.ssp"), 30, 240)
     assert set(theirs["thermostat.on"]) == {0, 1}
     assert theirs == columns(extended('[simulation]\ncoupling = "jacobi"'))
     assert theirs != columns(tank)
@@ -208,7 +208,7 @@ def test_libcosim_runs_our_package_as_we_do_under_jacobi_coupling(tank, extended
 
 @needs_libcosim
 def test_libcosim_runs_a_plants_fmu_with_the_scenarios_numbers(tank):
-    theirs, _ = in_fresh_process(HERE / "other_master.py", cosim.export(tank, "tank.fmu"), 60, 120)
+    theirs, _ = in_fresh_process(TESTS / "other_master.py", cosim.export(tank, "tank.fmu"), 60, 120)
     assert theirs == {f"fmu.{name}": column[1::2] for name, column in columns(tank).items()}
 
 
@@ -228,7 +228,7 @@ def test_a_plants_fmu_is_valid_and_gives_the_scenarios_numbers_in_plain_fmpy(ext
     assert result == {name: expected[name][2::3] for name in names}
     assert str(Path.cwd()).encode() not in zipfile.ZipFile("tank.fmu").read("resources/plant.json")
     # This host restores states, and moves them between instances as bytes.
-    endings, _ = in_fresh_process(HERE / "plain_host.py", 3, "tank.fmu")
+    endings, _ = in_fresh_process(TESTS / "plain_host.py", 3, "tank.fmu")
     assert endings["tank.fmu"] == [{name: expected[name][119] for name in names}] * 3
 
 

@@ -15,7 +15,7 @@ from cosim.sweeps.batch import _probes
 from cosim.sweeps.case import Case
 from tests.swept import runs, wait_for, write_plant
 
-STORED = Path(__file__).parents[1] / "stored" / "1"
+STORED = Path(__file__).parents[2] / "stored" / "1"
 
 
 def heat(result):

@@ -171,3 +171,20 @@ def test_a_comparison_shows_what_changed(plant):
     )
     with pytest.raises(cosim.InputError, match="one of the runs"):
         cosim.compare(["base", "double"], out="base", overwrite=True)
+
+
+def test_a_kpi_carries_its_format_to_every_page(plant, command):
+    kpis = 'a = { final = "tank.temperature", format = "percent" }\ngas_coverage.final = "tank.temperature"'
+    tank = '[slaves.tank]\ntype = "mixed_tank"\nparameters = { initial_temperature = 0.25, loss_coefficient = 0 }'
+    scenario = plant(f"{tank}\n[kpis]\n{kpis}")
+    for out, *arguments in (
+        ("a", "run", scenario),
+        ("b", "compare", "a", "a"),
+        ("c", "sweep", scenario, "--seed", "1,2"),
+    ):
+        for shown in (command(*arguments, "--out", out), Path(out, "report.html").read_text()):
+            found = re.findall(r"[ >](25\.0%|0\.2500)[ <\n]", shown)
+            assert found[0] == "25.0%"
+            assert found.count("25.0%") == found.count("0.2500")
+    with pytest.raises(cosim.InputError, match=r'kpis\.a: no format "procent". Did you mean'):
+        cosim.run(plant(f"{tank}\n[kpis]\n{kpis}".replace("percent", "procent")))

@@ -14,7 +14,7 @@ from pytest import approx
 import cosim
 from tests.rig import SET_UP_ELSEWHERE, Rig
 
-HOST = Path(__file__).with_name("plain_host.py")
+HOST = Path(__file__).parents[2] / "plain_host.py"
 FLOWING = {"inlet.temperature": 40, "inlet.mass_flow": 0.1}
 CHARGED = {"charge_in.temperature": 60, "charge_in.mass_flow": 0.05}
 # Settings under which a model's state moves, so that restoring it shows something.

@@ -27,6 +27,7 @@ LAYOUTS = {
     **{f"{name}.epw": (r"\d{4},", lambda row: row.split(",")[13], 1) for name in EPWS},
     "salt-lake-city-tmy3.csv": (r"\d+/", lambda row: row.split(",")[4], 1),
     "strasbourg.tm2": (r" \d{8}", lambda row: row[17:21], 1),
+    "stuttgart.tm2": (r" \d{8}", lambda row: row[17:21], 1),
     "chicago.mos": (r"\d", lambda row: row.split()[8], 1),
     "pvgis-45n-8e.csv": (r"\d{8}:", lambda row: row.split(",")[3], 1),
     "nsrdb-30min.csv": (r"\d{4},", lambda row: row.split(",")[18], 0.5),

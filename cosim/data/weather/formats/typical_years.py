@@ -11,7 +11,7 @@ from cosim.data.weather.formats.source import LIMITS, Column, Source, checked, s
 _QUANTITIES = ("dry_bulb", "ghi", "dni", "dhi")
 _TMY3_HEADINGS = ("Dry-bulb", "GHI (", "DNI (", "DHI (")
 TMY2_HEADER = re.compile(
-    r"\s{0,99}\d{1,6} (.{0,40}?) ([-+]?\d\d?) +([NS]) *(\d\d?) +(\d\d?) +"
+    r"\s{0,99}(?:\d{1,6} |\d{6})(.{0,40}?) ([-+]?\d\d?) +([NS]) *(\d\d?) +(\d\d?) +"
     r"([EW]) *(\d{1,3}) +(\d\d?) +-?\d+[ \t]*\n"
 )
 _TMY2_FIELDS = ((2, 4), (4, 6), (6, 8), (66, 70), (16, 20), (22, 26), (28, 32))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -76,26 +76,30 @@ class Forecaster:
 
         shape, past = self._model.shape, self._model.past
         with at("Forecaster.predict"):
-            history, issued = _history(frame, shape), cast(datetime, pd.Timestamp(issued))
-            row = (issued.timestamp() - history.start) / shape.interval
-            if issued.tzinfo or row != int(row):
-                raise InputError(f"{issued} is not the start of an interval.")
+            history = _history(frame, shape)
+            try:
+                moment = pd.Timestamp(issued)
+                row = (moment.timestamp() - history.start) / shape.interval
+            except ValueError:
+                raise InputError(f"expected a time, not {issued!r}.") from None
+            if moment.tzinfo or row != int(row):
+                raise InputError(f"{moment} is not the start of an interval.")
             if not history.first_row(past) <= row <= len(history):
-                raise InputError(f"it needs the {shape.words(past)} before {issued}.")
+                raise InputError(f"it needs the {shape.words(past)} before {moment}.")
             recent = history.values[int(row) - min(past, shape.day) : int(row), 0]
             if np.isnan(recent).sum() > len(recent) / 2:
                 raise InputError(
-                    f"most readings of the {shape.words(len(recent))} before {issued} are missing."
+                    f"most readings of the {shape.words(len(recent))} before {moment} are missing."
                 )
             ahead = history.outcomes(np.array([int(row)]), columns=slice(shape.first_known, None))
             if np.isnan(ahead).any():
                 names = ", ".join(channel.name for channel in shape.known)
                 raise InputError(
-                    f"it needs {names} for {shape.words(shape.horizon)} from {issued}."
+                    f"it needs {names} for {shape.words(shape.horizon)} from {moment}."
                 )
             values = self._model.predict(history.windows(np.array([int(row)]), past))[0]
         times = pd.date_range(
-            issued, periods=shape.horizon, freq=pd.Timedelta(seconds=shape.interval)
+            moment, periods=shape.horizon, freq=pd.Timedelta(seconds=shape.interval)
         )
         return pd.Series(values, times, name=shape.target.name)
 
@@ -196,7 +200,10 @@ def _history(frame: pd.DataFrame, shape: Shape) -> History:
             raise InputError(unknown("column", name, map(str, frame.columns)))
     if (interval := _interval(frame)) != shape.interval:
         raise InputError(f"it was fitted on intervals of {shape.interval:g} s, not {interval:g} s.")
-    values = frame[names].to_numpy(float)
+    try:
+        values = frame[names].to_numpy(float)
+    except ValueError as error:
+        raise InputError(f"a value is not a number: {error}.") from None
     if np.isinf(values).any():
         raise InputError("a value is infinite. A gap is NaN.")
     if (start := frame.index[0].timestamp()) % interval:

@@ -64,7 +64,7 @@ def searched(
                 seed,
                 lambda share, done=number: report((done + share) / trials),  # type: ignore[misc]
             )
-        except InputError:
+        except ValueError:  # Also a library's, for settings that it cannot fit.
             if trial is None:
                 raise
             study.tell(trial, state=optuna.trial.TrialState.FAIL)  # Its window is too long.

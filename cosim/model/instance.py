@@ -241,6 +241,7 @@ def as_refusal(model: type[Model]) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        if installation.package_of(model.__module__) in installation.own_packages():
+        is_ours = installation.package_of(model.__module__) in installation.own_packages()
+        if is_ours and not isinstance(error, OSError | MemoryError):
             raise  # Our own models refuse with an InputError, so this is a defect.
         raise InputError(explain(error) + where(error)) from None

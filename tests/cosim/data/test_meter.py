@@ -9,6 +9,7 @@ from pytest import approx
 
 import cosim
 from cosim.data.meter import read_meter
+from cosim.errors import InputError
 from tests.demand import demand
 
 YEAR = demand(365, "2021-01-01")[["load"]].round(3)
@@ -241,7 +242,7 @@ def test_mistakes_name_their_cause(write, keywords, message):
     ],
 )
 def test_faulty_rows_are_named(write, rows, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         read_meter(write("log.csv", f"time,load\n{rows}"), ["load"])
 
 
@@ -261,7 +262,7 @@ def test_codes_become_gaps_and_other_spikes_are_named(write):
     readings = read_meter(saved(frame), ["load", "air"])
     assert np.argwhere(np.isnan(readings.values)).tolist() == [[10, 0], [20, 0], [50, 1]]
     assert "such as 5000 in line 32. They were kept" in readings.notes[1]
-    with pytest.raises(ValueError, match="like a register"):
+    with pytest.raises(InputError, match="like a register"):
         read_meter(saved(demand(20).cumsum()), ["load"])
 
 

@@ -13,6 +13,7 @@ from cosim.data.maps import read_curve, read_map
 from cosim.data.meter import read_meter
 from cosim.data.series import read_series
 from cosim.data.weather.year import read_weather
+from cosim.errors import InputError
 from scenarios.campus.catalogue import read_catalogue
 from tests.cosim.data.test_tables import NAMES, ROWS, workbook
 from tests.weather_text import site_lines, table
@@ -70,7 +71,7 @@ def check(path, content, readers=READERS):
     for read in readers:
         try:
             outcome = "any.txt" if np.isfinite(read(path)).all() else "not finite"
-        except ValueError as error:
+        except InputError as error:
             outcome = str(error)
         assert "any.txt" in outcome
 
@@ -141,7 +142,7 @@ def test_dates_are_read_rightly_or_refused(write, first, hours, count, form):
     path = write("a.csv", "t,x\n" + "\n".join(f"{time:{form} %H:%M},1" for time in times))
     try:
         seconds = read_series(path, START).times.tolist()
-    except ValueError as error:
+    except InputError as error:
         assert "no row settles it" in str(error)  # noqa: PT017
     else:
         assert seconds == [(time - START).total_seconds() for time in times]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from cosim.data.maps import read_map
 from cosim.data.series import read_series
 from cosim.data.weather.year import read_weather
+from cosim.errors import InputError
 
 START = datetime(2001, 1, 1)
 CLEAN = "time,mains [°C],draw [kg/h]\n0,10.5,0\n60,11,120.25\n"
@@ -63,7 +64,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
     ],
 )
 def test_a_faulty_table_is_refused_by_line(write, text, message):
-    with pytest.raises(ValueError, match=f"a.csv.*{message}"):
+    with pytest.raises(InputError, match=f"a.csv.*{message}"):
         read_series(write("a.csv", text), START)
 
 
@@ -83,7 +84,7 @@ def test_a_type_71_file_has_the_longitudinal_angle_fastest(data):
     ],
 )
 def test_a_faulty_map_is_refused_by_line(write, text, message):
-    with pytest.raises(ValueError, match=f"a.dat.*{message}"):
+    with pytest.raises(InputError, match=f"a.dat.*{message}"):
         read_map(write("a.dat", text), 2)
 
 
@@ -109,7 +110,7 @@ def with_cell(lines, line, column, value):
 )
 def test_a_faulty_weather_file_is_refused_by_line(data, write, damage, message):
     lines = (data / "weather" / "santiago.epw").read_text().splitlines()
-    with pytest.raises(ValueError, match=f"a.epw.*{message}"):
+    with pytest.raises(InputError, match=f"a.epw.*{message}"):
         read_weather(write("a.epw", "\n".join(damage(lines))))
 
 

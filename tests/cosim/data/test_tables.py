@@ -15,6 +15,7 @@ from cosim.data.maps import read_map
 from cosim.data.meter import read_meter
 from cosim.data.series import read_series
 from cosim.data.weather.year import read_weather
+from cosim.errors import InputError
 from cosim.io.decoding import DEEPEST_JSON, MOST_BYTES, parse_json
 from scenarios.campus.catalogue import Tank, read_catalogue
 from scenarios.combisystem.lab_log import read_log
@@ -132,7 +133,7 @@ def test_a_messy_table_gives_what_the_clean_one_holds(form):
 )
 def test_an_ambiguous_or_faulty_table_is_refused_by_place(content, message):
     for read in (lambda path: read_series(path, START), lambda path: read_meter(path, ["x"])):
-        with pytest.raises(ValueError, match=f"a.csv.*{message}"):
+        with pytest.raises(InputError, match=f"a.csv.*{message}"):
             read(saved(content))
 
 
@@ -146,14 +147,14 @@ def test_a_share_in_a_workbook_is_not_taken_for_its_percentage():
     book = openpyxl.load_workbook(io.BytesIO(workbook([["t", "x [%]"], [time(0), 0.5]])))
     book["Part 0"]["B2"].number_format = "0%"
     book.save("a.xlsx")
-    with pytest.raises(ValueError, match=r'row 2: "x" is "50%"'):
+    with pytest.raises(InputError, match=r'row 2: "x" is "50%"'):
         read_series(Path("a.xlsx"), datetime(2001, 1, 1))
 
 
 def test_a_days_profile_may_have_times_of_day():
     path = saved("time,x\n0:00,1\n7:30,2\n24:00,1")
     assert read_series(path, datetime(2001, 1, 1)).times.tolist() == [0, 27000, 86400]
-    with pytest.raises(ValueError, match="a time of day, or the time since the start"):
+    with pytest.raises(InputError, match="a time of day, or the time since the start"):
         read_series(path, START)
 
 
@@ -255,7 +256,7 @@ def test_a_type_9_file_of_several_columns(content):
     ],
 )
 def test_a_faulty_type_9_file_is_refused(content, header, message):
-    with pytest.raises(ValueError, match=f"a.csv.*{message}"):
+    with pytest.raises(InputError, match=f"a.csv.*{message}"):
         read_series(saved(content), START, header=header, interval=60)
 
 
@@ -278,7 +279,7 @@ def test_a_map_with_an_axis_of_flows_is_read_at_the_rated_flow():
     assert values.tolist() == [[[2 * n, power] for power in (5, 6, 7)] for n in (1, 2)]
     assert "rated flow of line 1" in notes[0]
     for comment, message in (("", "there are 3 axes"), ("! flow, L/s", "rated flow is not known")):
-        with pytest.raises(ValueError, match=f"a.csv, line.*{message}"):
+        with pytest.raises(InputError, match=f"a.csv, line.*{message}"):
             read_map(flow_map(comment), 2)
 
 
@@ -304,20 +305,20 @@ def test_the_limits_of_the_readers(monkeypatch):
     with Path("a.csv").open("wb") as file:
         file.truncate(MOST_BYTES + 1)  # It is sparse.
     for read in (read_weather, read_catalogue, lambda path: read_map(path, 1)):
-        with pytest.raises(ValueError, match="larger than the limit of 1,000 MB"):
+        with pytest.raises(InputError, match="larger than the limit of 1,000 MB"):
             read(Path("a.csv"))
     with zipfile.ZipFile("a.xlsx", "w") as archive:
         archive.writestr("xl/sharedStrings.xml", "")
         archive.infolist()[0].file_size = MOST_BYTES + 1
-    with pytest.raises(ValueError, match="unpacks to more than the limit"):
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
         read_series(Path("a.xlsx"), START)
-    with pytest.raises(ValueError, match="limit of 20,000,000 lines"):
+    with pytest.raises(InputError, match="limit of 20,000,000 lines"):
         read_series(saved(b"\n" * (cells.MOST_LINES + 1)), START)
     monkeypatch.setattr(cells, "MOST_CELLS", 8)
     for content in (text(), workbook([NAMES, *ROWS])):
-        with pytest.raises(ValueError, match="limit of 8 cells"):
+        with pytest.raises(InputError, match="limit of 8 cells"):
             read_series(saved(content), START)
-    with pytest.raises(ValueError, match=r"a\.csv .* nested more than 100 deep"):
+    with pytest.raises(InputError, match=r"a\.csv .* nested more than 100 deep"):
         read_weather(saved('{"a":' * 100_000))
     assert parse_json("[" * DEEPEST_JSON + '"[[\\"{"' + "]" * DEEPEST_JSON)
 

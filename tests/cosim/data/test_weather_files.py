@@ -17,6 +17,7 @@ from cosim.data.weather.formats.dwd import from_lambert
 from cosim.data.weather.formats.source import WeatherOptions
 from cosim.data.weather.minutes import DHI, DNI, GHI, ZENITH, by_minute
 from cosim.data.weather.year import read_weather
+from cosim.errors import InputError
 from tests.weather_text import calendar, epw, hours, site_lines, table, year
 
 HOUR = timedelta(hours=1)
@@ -278,7 +279,7 @@ def test_an_outage_that_was_logged_as_zeros_is_warned_of(write):
 def test_one_of_several_years_is_chosen(write):
     before = table(row=lambda end, air, *sun: (end - timedelta(365), air + 5, *sun), above="")
     path = write("a.csv", table() + "\n" + before.partition("\n")[2])
-    with pytest.raises(ValueError, match=r"line 8766: line 30 has .* choose one with `year`"):
+    with pytest.raises(InputError, match=r"line 8766: line 30 has .* choose one with `year`"):
         read_weather(path)
     assert_is_the_year(read_weather(path, WeatherOptions(year=2001)))
 
@@ -299,7 +300,7 @@ def test_one_of_several_years_is_chosen(write):
     ],
 )
 def test_what_a_table_leaves_open_is_refused(write, old, new, message):
-    with pytest.raises(ValueError, match=f"a.csv.*{message}"):
+    with pytest.raises(InputError, match=f"a.csv.*{message}"):
         read_weather(write("a.csv", table().replace(old, new, 1)))
 
 

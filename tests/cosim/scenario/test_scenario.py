@@ -5,6 +5,7 @@ from pytest import approx
 
 import cosim
 from cosim import units
+from cosim.errors import InputError
 
 TANK = """
 [slaves.inputs]
@@ -211,7 +212,7 @@ def test_quantities(text, unit, expected):
     ("source", "target"), [("degC", "deltaK"), ("1", "deg"), ("L/h", "kg/s"), ("9**9**9**9", "m")]
 )
 def test_units_that_only_look_alike_are_refused(source, target):
-    with pytest.raises(ValueError, match=r"convert|not a known unit"):
+    with pytest.raises(InputError, match=r"convert|not a known unit"):
         units.conversion(source, target)
 
 

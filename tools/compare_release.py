@@ -51,9 +51,10 @@ def installed(commit: str, folder: Path) -> Path:
     return folder / "site"
 
 
-def run(home: Path, options: dict, is_whole: bool) -> tuple[dict, float]:
+def run(home: Path, cache: Path, options: dict, is_whole: bool) -> tuple[dict, float]:
     command = [sys.executable, "-P", "-c", _RUN, json.dumps(options), str(is_whole)]
-    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(home)})
+    environment = os.environ | {"PYTHONPATH": str(home), "COSIM_CACHE": str(cache)}
+    printed = subprocess.check_output(command, env=environment)
     return json.loads(printed.splitlines()[-1])
 
 
@@ -68,14 +69,18 @@ def main() -> None:
     cases = {name: {"scenario": name} for name in cosim.list_scenarios()} | _VARIANTS
     differing = 0
     with tempfile.TemporaryDirectory() as folder:
-        homes = installed(given.commit, Path(folder)), ROOT
+        # Each begins with an empty cache, as the order of compiling can change a last digit.
+        homes = (
+            (installed(given.commit, Path(folder)), Path(folder, "then")),
+            (ROOT, Path(folder, "now")),
+        )
         print(f"{'Plant':28}{'Columns':>8}  {'Results':10}{'Then, s':>9}{'Now, s':>9}{'Ratio':>7}")
         for name in given.only or cases:
-            then, now = (run(home, cases[name], True)[0] for home in homes)
+            then, now = (run(*home, cases[name], True)[0] for home in homes)
             keys = [key for key in then if then[key] != now[key]]
             differing += bool(keys)
             turns = [
-                [run(home, cases[name], False)[1] for home in homes] for _ in range(given.repeats)
+                [run(*home, cases[name], False)[1] for home in homes] for _ in range(given.repeats)
             ]
             before, after = map(min, zip(*turns, strict=True))
             verdict = ", ".join(keys) or "the same"

@@ -38,26 +38,24 @@ _OWN: dict[str, type[Flags]] = {
 
 
 class _Commands(TyperGroup):
-    """A command that a package adds is imported only when it is asked for."""
+    """It lists a command that a package adds, and imports it only when it is to run."""
 
-    def list_commands(self, context: object) -> list[str]:
-        return list(dict.fromkeys([*_OWN, *installation.entry_points("commands")]))
-
-    def get_command(self, context: object, name: str) -> Any:
-        if name not in self.list_commands(context):
-            self.commands = dict.fromkeys(self.list_commands(context))  # type: ignore[assignment]
-            return None  # Typer then suggests one of these.
-        one = typer.Typer(add_completion=False)
-        if name in _OWN:
-            one.command(name)(_OWN[name].typer_function(name))
-        else:
+    def resolve_command(self, context: Any, arguments: list[str]) -> Any:
+        if (name := arguments[0]) in self.commands and name not in _OWN:
+            one = typer.Typer(add_completion=False)
             one.command(name)(installation.load("commands", name).typer_function(name, ["out"]))
-        return typer.main.get_command(one)
+            self.commands[name] = typer.main.get_command(one)
+        return super().resolve_command(context, arguments)
 
 
 app = typer.Typer(
     cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
+
+for _name, _flags in _OWN.items():
+    app.command(_name)(_flags.typer_function(_name))
+for _name in sorted(installation.entry_points("commands").keys() - _OWN.keys()):
+    app.command(_name, help=installation.docstring("commands", _name))(lambda: None)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,9 +1,12 @@
 """What is installed: this release, and the entry points through which packages add to it."""
 
+import ast
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,6 +39,17 @@ def load(group: str, name: str) -> Any:
     except ImportError as error:
         check_not_hidden(error.name or "")  # One package may import another.
         raise
+
+
+def docstring(group: str, name: str) -> str:
+    """Of the class that an entry point names. It is read from the source, as importing is slow."""
+    entry = entry_points(group)[name]
+    with suppress(ImportError, OSError, SyntaxError):
+        spec = find_spec(entry.module)
+        for node in ast.parse(Path(str(spec and spec.origin)).read_bytes()).body:
+            if isinstance(node, ast.ClassDef) and node.name == entry.attr:
+                return ast.get_docstring(node) or ""
+    return ""
 
 
 def package_of(module: str) -> str:

@@ -74,10 +74,10 @@ class Engine:
             if name not in ENGINES:
                 plant.problems.add("--engine", unknown("engine", name, ENGINES))
             supervisors = [each for each in plant.slaves.values() if isinstance(each, Supervisor)]
-            self._observers, self._advance = [*observers, *supervisors], self.take_steps
-            for supervisor in supervisors:
-                supervisor.attach(self)
-                self._advance = supervisor.advance
+            self._observers = [*observers, *supervisors]
+            self._supervisor = next(iter(supervisors), None)
+            if self._supervisor:
+                self._supervisor.attach(self)
             plant.problems.raise_any()
             prepare(plant)
             self._slaves = plant.slaves
@@ -177,12 +177,12 @@ class Engine:
         if not 0 <= steps <= (left := self.last_step - self.step):
             seconds = self.plant.clock.seconds(left)
             raise InputError(f"only {seconds:g} s of the scenario's duration are left.")
-        while steps:
-            if not self.room:
-                self.flush()
-            count = min(steps, self.room)
-            self._advance(count)
-            steps -= count
+        take = self._supervisor.advance if self._supervisor else self.take_steps
+        while steps > (room := self.room):
+            take(room)
+            self.flush()
+            steps -= room
+        take(steps)
 
     def take_steps(self, steps: int) -> None:
         """For a supervisor: go on with its slave's outputs as they stand."""

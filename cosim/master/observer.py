@@ -7,7 +7,7 @@ and buffers its samples.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,8 @@ class Probe:
 
     @property
     def value(self) -> float:
-        return cast(float, self.cell[0])
+        value: float = self.cell[0]
+        return value
 
 
 class Observer:

@@ -6,4 +6,4 @@ from cosim.master.engine import Engine
 from cosim.master.presimulation import feed_oracles
 
 start_engine = partial(Engine, prepare=feed_oracles)
-"""An engine whose oracles know their future. The engine cannot see to that, as it takes others."""
+"""An `Engine` whose oracles know their future. Presimulation needs engines, so it lies above."""

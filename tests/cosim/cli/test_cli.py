@@ -87,7 +87,9 @@ def test_a_failed_run_exits_with_1(command, tmp_path):
 
 
 def test_help_imports_no_heavy_library():
-    program = "import sys, cosim.cli.main; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
-    assert "typer" in loaded
+    program = "import atexit, sys, cosim.cli.main as m; atexit.register(lambda: print(*sys.modules)); m.main()"
+    loaded = set(
+        subprocess.check_output([sys.executable, "-c", program, "--help"], text=True).split()
+    )
+    assert {"typer", "Back-test"} <= loaded
     assert not loaded & {"numpy", "numba", "pandas", "pint", "pyarrow", "fmpy", "pydantic"}

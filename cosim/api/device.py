@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+from cosim import units
 from cosim.bench.device import Emulator, serve_device
 from cosim.bench.modbus import Modbus
 from cosim.bench.split import Split
@@ -51,7 +52,7 @@ def device(
         bench.problems.raise_any()
         name = _chosen(bench, patterns)
     modbus = cast(Modbus, bench.devices[name])
-    period = bench.clock.seconds(1) * bench.periods[name] / bench.clock.step
+    period = units.in_seconds(bench.periods[name])
     inside = _stood_for(bench, name)
     prefix = f"{name}." * (inside == [name])
     emulator = Emulator(lambda: _part(bench, inside, modbus, prefix, period), modbus, prefix, say)

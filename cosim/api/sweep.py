@@ -38,7 +38,7 @@ def sweep(
 ) -> Result:
     """Run each combination, on all local cores or on a Dask cluster. See `cosim sweep`.
 
-    `vary` maps `slave.name`, `weather`, `controller`, `seed`, `days` or `step` to its values.
+    `vary` maps `slave.name`, `weather`, `controller`, `seed` or a time option to its values.
     `frame()` of the result is the table. A case that fails is a row of it, and makes the
     summary's `status` "failed". Raises InputError for a mistake that all cases share.
     """

@@ -35,8 +35,10 @@ _SHARED: dict[str, Argument | Option] = {
     "scenario": Argument("A shipped scenario's name, or a scenario file."),
     "weather": Option("FILE", "A weather file."),
     "controller": Option("NAME|FILE", "A type, file.py:Class, an FMU or a policy."),
-    "days": Option("N", "How long to run."),
-    "step": Option("TIME", 'Seconds, or such as "2 min".'),
+    "days": Option("N", "How long to run, in days."),
+    "duration": Option("TIME", 'How long to run, in seconds or such as "2 h".'),
+    "start": Option("DATE|TIME", "A date, or the start time of the FMUs' own clocks."),
+    "step": Option("TIME", 'Seconds, or such as "2 min" or "1/30 s".'),
     "seed": Option("N", "Of all random numbers."),
     "overrides": Option("SLAVE.NAME=VALUE", "Change a parameter.", "--set"),
     "options": Option("NAME=VALUE", "Change a setting.", "--option"),
@@ -107,6 +109,8 @@ class RunFlags(Flags):
     weather: Path | None = None
     controller: str | None = None
     days: float | None = None
+    duration: str | None = None
+    start: str | None = None
     step: str | None = None
     seed: int | None = None
     overrides: dict[str, object]

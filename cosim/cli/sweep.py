@@ -22,6 +22,8 @@ class Sweep(Flags):
     controller: Annotated[list[str], Option("NAME|FILE,...", "One or more.")]
     seed: Annotated[list[str], Option("N,...", "One or more.")]
     days: float | None = None
+    duration: str | None = None
+    start: str | None = None
     step: str | None = None
     overrides: dict[str, object]
     engine: str = "compiled"

@@ -24,6 +24,7 @@ SCALARS = {
     "stop": "int64",
     "last_step": "int64",
     "step_ticks": "int64",
+    "ticks_per_second": "float64",
     "position": "int64",
     "substep": "int64",
     "status": "int64",

@@ -32,7 +32,6 @@ from cosim.kernel.loop_tables import (
     LoopArray,
 )
 from cosim.kernel.pointers import call_step
-from cosim.units.time import TICKS_PER_SECOND
 
 if TYPE_CHECKING:
     _Plan = Any  # A view of the scalars and the arrays, whose type only Numba knows.
@@ -45,9 +44,9 @@ def advance(plan: _Plan, _t: float, _dt: float) -> None:
     cells = np.int64(values.ctypes.data)
     resuming = plan.status == SLAVE_DUE
     position = plan.position
-    step_dt = plan.step_ticks / TICKS_PER_SECOND
+    step_dt = plan.step_ticks / plan.ticks_per_second
     while plan.step < plan.stop:
-        step_t = plan.step * plan.step_ticks / TICKS_PER_SECOND
+        step_t = plan.step * plan.step_ticks / plan.ticks_per_second
         while position < len(slaves):
             slave, before = slaves[position], slaves[position - 1]
             is_plain = slave[EVERY] == 1 and slave[SUBSTEPS] == 1
@@ -112,7 +111,7 @@ def _begin_own_period(plan: _Plan, slave: LoopArray, before: LoopArray) -> tuple
             values[means[row, 2]] = 0.0
     ticks = min(slave[EVERY], plan.last_step - plan.step) * plan.step_ticks // slave[SUBSTEPS]
     start = plan.step * plan.step_ticks + plan.substep * ticks
-    return start / TICKS_PER_SECOND, ticks / TICKS_PER_SECOND
+    return start / plan.ticks_per_second, ticks / plan.ticks_per_second
 
 
 def _end_own_period(plan: _Plan, slave: LoopArray, before: LoopArray) -> bool:

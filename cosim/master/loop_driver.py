@@ -1,6 +1,8 @@
 """Drive the compiled loop over one set of tables, and step the slaves that it hands back."""
 
+import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import cast
 
 import numpy as np
@@ -11,6 +13,8 @@ from cosim.kernel.fusion import fuse
 from cosim.kernel.loop_tables import LoopArray, LoopTables
 from cosim.kernel.pointers import members_of, side_table
 from cosim.master import loop
+from cosim.units import Ticks
+from cosim.units.time import TICKS_PER_SECOND
 
 _MEMBERS = members_of(loop_tables.SCALARS, loop_tables.ARRAY_TYPES)
 _STATUS, _POSITION, _T, _DT = (
@@ -32,7 +36,7 @@ class LoopDriver:
     """`rows` has a name and a step function for each row of `slaves`. `step` is in ticks."""
 
     def __init__(
-        self, tables: LoopTables, rows: Sequence[tuple[str, Step]], step: int, last_step: int
+        self, tables: LoopTables, rows: Sequence[tuple[str, Step]], step: Ticks, last_step: int
     ) -> None:
         self._rows, self._slaves = rows, tables["slaves"]
         self._positions = {name: position for position, (name, _) in enumerate(rows, 1)}
@@ -50,7 +54,18 @@ class LoopDriver:
         self._loop = compile_function(
             loop.advance, _MEMBERS, {}, check_bounds=False, may_contract=False
         ).call
-        self["last_step"], self["step_ticks"], self["sample_every"] = last_step, step, 1
+        # The loop's ticks are so fine that the step and each period within it are whole.
+        fineness = math.lcm(
+            *(
+                Fraction(step, max(count, 1)).denominator
+                for count in self._slaves[:, loop_tables.SUBSTEPS].tolist()
+            )
+        )
+        self["step_ticks"], self["ticks_per_second"] = (
+            int(step * fineness),
+            TICKS_PER_SECOND * fineness,
+        )
+        self["last_step"], self["sample_every"] = last_step, 1
         self["own_address"] = self._addresses[0]
         self._fused: object = None
         self._steps_to_fusion = _WORTH_FUSING

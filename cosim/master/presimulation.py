@@ -17,7 +17,6 @@ from cosim.plant.clock import Clock
 from cosim.plant.graph import PortReference
 from cosim.plant.parts import part_of, upstream
 from cosim.plant.plant import Plant
-from cosim.units.time import TICKS_PER_SECOND
 
 
 def feed_oracles(plant: Plant) -> None:
@@ -65,7 +64,7 @@ def means_of(
         while (end := first + (len(means) + 1) * interval - clock.start_seconds) <= clock.seconds(
             steps
         ):
-            count = round(end * TICKS_PER_SECOND / clock.step) - engine.step
+            count = round(end / clock.seconds(1)) - engine.step
             engine.restart_observers()
             engine.advance(count)
             means.append([probe.value / clock.seconds(count) for probe in integrals.probes])

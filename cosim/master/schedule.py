@@ -15,7 +15,6 @@ from cosim.model.variables import UNBOUNDED, FloatArray
 from cosim.plant.graph import Link, PortReference
 from cosim.plant.order import Loop
 from cosim.plant.plant import Plant
-from cosim.units.time import TICKS_PER_SECOND
 
 _TALLY_STARTS = {"integrals": (0.0,), "finals": (0.0,), "extremes": (np.inf, -np.inf)}
 _TALLY_OF = {
@@ -47,7 +46,7 @@ class MasterSchedule:
             for stream in description.streams:
                 if lag := description.ports.get(f"{stream}.lag"):
                     ticks = plant.interval(name) if (name, stream) in self._lagged_outlets else 0
-                    self._start[self.index(PortReference(name, lag))] = ticks / TICKS_PER_SECOND
+                    self._start[self.index(PortReference(name, lag))] = units.in_seconds(ticks)
         self.guards = {name: self._guards(name) for name in plant.order.slaves}
         self._means = {name: self._mean_rows(name) for name in plant.order.slaves}
         # The rows of the loop's tallies, by port: its cell, and those that the loop keeps for it.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cosim import units
 from cosim.errors import InputError
 from cosim.model.instance import SetupError
 from cosim.model.ports import Description
@@ -15,7 +16,7 @@ from cosim.plant.loading import TaskModel, load_slave
 from cosim.plant.order import find_order, with_loops
 from cosim.plant.plant import Plant
 from cosim.scenario.scenario import CONTROLLER, Scenario
-from cosim.units.time import TICKS_PER_SECOND
+from cosim.units import Ticks
 
 _MOST_SLAVES = 10_000
 
@@ -56,8 +57,8 @@ def _read_seed(scenario: Scenario) -> int:
 
 def _load_slaves(
     scenario: Scenario, clock: Clock, seed: int
-) -> tuple[dict[str, Slave], dict[str, Description], dict[str, int]]:
-    slaves, descriptions, periods = dict[str, Slave](), dict[str, Description](), dict[str, int]()
+) -> tuple[dict[str, Slave], dict[str, Description], dict[str, Ticks]]:
+    slaves, descriptions, periods = dict[str, Slave](), dict[str, Description](), dict[str, Ticks]()
     problems, last = scenario.problems, _task_model(scenario)
     for name, entry in sorted(scenario.slaves.items()):
         if last and name == CONTROLLER:
@@ -73,7 +74,7 @@ def _load_slaves(
             descriptions[name] = slaves[name].description
             if name in periods and clock.steps:
                 with problems.at(entry.place):
-                    slaves[name].check_period(periods[name] / TICKS_PER_SECOND)
+                    slaves[name].check_period(units.in_seconds(periods[name]))
     if last:
         periods[CONTROLLER], run = clock.step, clock.context(CONTROLLER, seed)
         if slave := last.slave(scenario, slaves, descriptions, clock, run):

@@ -5,18 +5,22 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cosim import units
 from cosim.errors import InputError, Problems
 from cosim.model.component import DEFAULT_START, RunContext
 from cosim.model.settings import Setting, read_setting
 from cosim.scenario.scenario import Scenario
+from cosim.units import Ticks
 from cosim.units.time import TICKS_PER_SECOND
 
 MOST_STEPS = 10**10
 """Three centuries of seconds. A mistaken unit would else start a run that never ends."""
 
 
-def _check_count(count: int, step: int) -> None:
+def _check_count(count: int, step: Ticks) -> None:
     if count > MOST_STEPS:
         raise InputError(
             f"that makes {count:,} steps of {units.span_of_ticks(step)}, "
@@ -27,12 +31,12 @@ def _check_count(count: int, step: int) -> None:
 @dataclass(frozen=True)
 class Clock:
     start: datetime = DEFAULT_START
-    step: int = 60 * TICKS_PER_SECOND
+    step: Ticks = 60 * TICKS_PER_SECOND
     steps: int = 0
     """0 if the scenario's duration or step is wrong."""
 
     def seconds(self, steps: int) -> float:
-        return steps * self.step / TICKS_PER_SECOND
+        return units.in_seconds(steps * self.step)
 
     @property
     def duration(self) -> float:
@@ -47,8 +51,12 @@ class Clock:
         own_seed = int.from_bytes(hashlib.sha256(f"{seed} {slave}".encode()).digest()[:4]) >> 1
         return RunContext(self.start, self.duration or None, own_seed)
 
+    def ticks_of(self, steps: NDArray[np.int64]) -> NDArray[np.integer | np.floating]:
+        """They are whole, unless the step is not."""
+        return steps * (self.step if isinstance(self.step, int) else float(self.step))
+
     def timestamp(self, steps: int) -> datetime:
-        return self.start + timedelta(microseconds=steps * self.step)
+        return self.start + timedelta(microseconds=round(steps * self.step))
 
     def whole_steps(self, value: object) -> int:
         count, rest = divmod(units.ticks(value), self.step)
@@ -59,7 +67,7 @@ class Clock:
             )
         return count
 
-    def period(self, setting: Setting | None) -> int:
+    def period(self, setting: Setting | None) -> Ticks:
         ticks = self.step if setting is None else units.ticks(setting.value)
         if ticks % self.step and self.step % ticks:
             raise InputError(
@@ -76,7 +84,10 @@ def read_clock(scenario: Scenario, problems: Problems) -> Clock:
     before = len(problems.lines)
     clock = Clock(start, read_setting(given.get("step"), units.ticks, Clock.step, problems))
     if "duration" not in given:
-        problems.add(f"{scenario.place}, simulation", 'give a duration, as in duration = "3 d".')
+        problems.add(
+            f"{scenario.place}, simulation",
+            'give a duration, as in duration = "3 d" or with --duration.',
+        )
     elif len(problems.lines) == before:
         with problems.at(given["duration"].place):
             _check_count(steps := clock.whole_steps(given["duration"].value), clock.step)

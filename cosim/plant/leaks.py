@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterator, Mapping
 from cosim import units
 from cosim.plant.circuits import Circuits
 from cosim.plant.order import Order
+from cosim.units import Ticks
 
 
 def leak_warnings(
     circuits: Circuits,
     order: Order,
-    intervals: Mapping[str, int],
+    intervals: Mapping[str, Ticks],
     is_jacobi: bool,
     devices: Collection[str],
 ) -> Iterator[str]:

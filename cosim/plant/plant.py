@@ -21,6 +21,7 @@ from cosim.plant.loading import TaskModel
 from cosim.plant.order import Order
 from cosim.plant.unstated_units import unit_warnings
 from cosim.scenario.scenario import CONTROLLER, Scenario
+from cosim.units import Ticks
 
 _Role = TypeVar("_Role", bound=Model)
 
@@ -35,7 +36,7 @@ class Plant:
     slaves: Mapping[str, Slave]
     descriptions: Mapping[str, Description]
     """Also of a slave with wrong settings, if its ports are known anyway."""
-    periods: Mapping[str, int]
+    periods: Mapping[str, Ticks]
     """In ticks."""
     links: Sequence[Link]
     circuits: Circuits
@@ -106,7 +107,7 @@ class Plant:
         chosen = self.scenario.record.get("variables")
         return read_setting(chosen, self.select, list(self.outputs.values()), self.problems)
 
-    def interval(self, slave: str) -> int:
+    def interval(self, slave: str) -> Ticks:
         """The ticks between a slave's exchanges with the others."""
         return max(self.periods[slave], self.clock.step)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim import units
 from cosim.io import installation
 from cosim.io.plain_data import JsonObject, digest
 from cosim.plant.plant import Plant
-from cosim.units.time import TICKS_PER_SECOND
 
 _FLAT = ("version", "engine", "seed", "start", "duration_s", "step_s", "coupling", "iterated")
 
@@ -33,7 +33,7 @@ def provenance(plant: Plant, engine: str) -> JsonObject:
         },
         "models": {name: description.model for name, description in plant.descriptions.items()},
         "periods_s": {
-            name: period / TICKS_PER_SECOND
+            name: units.in_seconds(period)
             for name, period in plant.periods.items()
             if period != clock.step
         },

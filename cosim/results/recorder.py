@@ -99,8 +99,10 @@ class Recorder:
 
     def write(self, steps: NDArray[np.int64], columns: NDArray[np.float64]) -> None:
         """`columns` has a row for each variable, with its values at the ends of these steps."""
-        ticks = steps * self._clock.step
-        stamps = np.datetime64(self._clock.start, "us").astype(np.int64) + ticks
+        ticks = self._clock.ticks_of(steps)
+        stamps = np.datetime64(self._clock.start, "us").astype(np.int64) + ticks.round().astype(
+            np.int64
+        )
         arrays = [
             pa.array(map(_cell_text, values), pa.string())
             if field.type == pa.string()

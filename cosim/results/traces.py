@@ -124,7 +124,7 @@ def calendar_periods(clock: Clock) -> tuple[str, dict[int, str]]:
             )
         else:
             end, name = datetime(begin.year + 1, 1, 1), str(begin.year)
-        done = min(-((clock.start - end) // timedelta(microseconds=clock.step)), clock.steps)
+        done = min(-((clock.start - end) // timedelta(microseconds=1) // clock.step), clock.steps)
         periods.setdefault(done, name)
         begin = end
     return kind, periods

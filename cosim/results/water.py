@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from cosim import units
 from cosim.master.engine import Engine
 from cosim.master.observer import Observer, Probe
 from cosim.plant.graph import PortReference
 from cosim.plant.plant import Plant
-from cosim.units.time import TICKS_PER_SECOND
 
 _TOLERANCE = 0.001
 
@@ -33,7 +33,7 @@ class WaterBalance(Observer):
             )
             # In a loop, the last step's water is still on its way round.
             under_way = sum(
-                engine.read(end) * engine.plant.interval(end.slave) / TICKS_PER_SECOND
+                engine.read(end) * units.in_seconds(engine.plant.interval(end.slave))
                 for end in leaving
             )
             if abs(moved - received) > under_way + _TOLERANCE * max(moved, received):

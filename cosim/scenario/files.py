@@ -89,8 +89,6 @@ def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -
     for section in ("simulation", "iteration", "record", "report"):
         for key, value in getattr(document, section).given().items():
             getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
-    if document.simulation.step is not None:
-        scenario.notes.pop("step", None)
     for name in document.remove:
         if not _remove(scenario, name):
             known = [*scenario.slaves, *scenario.kpis]
@@ -195,7 +193,7 @@ def _merge_slave(scenario: Scenario, name: str, given: Setting) -> None:
         entry.parameters[key] = Setting(value, f"{given.place}.parameters.{key}", given.folder)
     if section.period is not None:
         entry.period = replace(given, value=section.period, place=f"{given.place}.period")
-    for key in ("interface", "tolerance", "isolate", "timeout"):
+    for key in ("interface", "tolerance", "start_time", "isolate", "timeout"):
         if (value := getattr(section, key)) is not None:
             entry.options[key] = Setting(value, f"{given.place}.{key}", given.folder)
     for table in ("ports", "units"):

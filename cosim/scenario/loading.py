@@ -1,10 +1,16 @@
 """Load a scenario, with the changes that a command line or a caller makes to it."""
 
+import math
 import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
-from cosim.errors import unknown
+from cosim import units
+from cosim.errors import InputError, unknown
 from cosim.io import paths
 from cosim.io.npz import kind_in
 from cosim.model.component import Model
@@ -16,12 +22,13 @@ from cosim.scenario.files import merge, read_scenario, release
 from cosim.scenario.options import RunOptions
 from cosim.scenario.scenario import CONTROLLER, Scenario, SlaveEntry
 
+_USUAL_STEP, _USUAL_COUNT = 60.0, 500
+
 
 def load_scenario(
     source: str | Path,
     options: RunOptions | None = None,
     *,
-    start: object = None,
     agent: type[Model] | None = None,
     training: bool = False,
     test: str | None = None,
@@ -43,9 +50,12 @@ def load_scenario(
         _choose_controller(scenario, choice)
     if (weather := options.get("weather")) is not None:
         _replace_weather(scenario, Setting(weather, "--weather"))
-    days = options.get("days")
+    days, start = options.get("days"), options.get("start")
+    if days is not None and options.get("duration") is not None:
+        scenario.problems.add("--duration", "give either this or --days.")
     for key, value, flag in (
-        ("start", start, "--start"),
+        ("start" if _is_date(start) else "start_time", start, "--start"),
+        ("duration", options.get("duration"), "--duration"),
         ("duration", None if days is None else f"{days} d", "--days"),
         ("step", options.get("step"), "--step"),
         ("seed", options.get("seed"), "--seed"),
@@ -53,6 +63,8 @@ def load_scenario(
         if value is not None:
             scenario.simulation[key] = Setting(value, flag)
             scenario.notes.pop(key, None)
+    if scenario.step_wishes is not None and "step" not in scenario.simulation:
+        _assume_step(scenario, scenario.step_wishes)
     overrides = options.get("overrides") or {}
     for values in (
         scenario.training if training else {},
@@ -62,6 +74,31 @@ def load_scenario(
         for key, setting in values.items():
             _override(scenario, key, setting)
     return scenario
+
+
+def _is_date(value: object) -> bool:
+    return isinstance(value, date) or bool(re.match(r"\s*\d+[-/]\d+[-/]|\d{8}T", str(value)))
+
+
+def _assume_step(scenario: Scenario, wishes: Mapping[str, float]) -> None:
+    """The least that a slave wishes for, or else the usual one. It is shortened to fit the run."""
+    name = min(wishes, key=wishes.__getitem__, default="")
+    step: float | str = wishes.get(name, _USUAL_STEP)
+    chosen = f"{step:g} s, the stepSize of {name}" if name else f"the default of {step:g} s"
+    with suppress(InputError, KeyError):  # The clock names a duration that is missing or wrong.
+        duration = units.seconds(scenario.simulation["duration"].value)
+        count = duration / float(step)
+        if not (round(count) and math.isclose(count, round(count), rel_tol=1e-13)):
+            parts = max(math.ceil(count * (1 - 1e-5)), 1 if name else _USUAL_COUNT)
+            step = f"{duration:f}/{parts} s"
+            chosen = (
+                f"{duration / parts:g} s"
+                + f", which fits the duration and is near the stepSize of {name}" * bool(name)
+            )
+    scenario.simulation["step"] = Setting(step, f"{scenario.place}, the assumed step")
+    scenario.notes["step"] = (
+        f"{Path(scenario.place).name} states no step, so it is {chosen}. Set it with --step."
+    )
 
 
 def kind_of(reference: str) -> str:

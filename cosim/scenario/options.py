@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 from typing import ParamSpec, TypedDict, TypeVar, get_type_hints
 
@@ -16,6 +17,9 @@ class RunOptions(TypedDict, total=False):
     weather: str | Path | None
     controller: str | Path | None
     days: float | None
+    duration: float | str | None
+    start: str | date | float | None
+    """A date. Or else the FMUs' own start time, in seconds or with a unit, or "year"."""
     step: float | str | None
     seed: int | None
     overrides: Mapping[str, object] | None

@@ -26,7 +26,7 @@ class SlaveEntry:
     period: Setting | None = None
     group: str = ""
     options: dict[str, Setting] = field(default_factory=dict)
-    """How an FMU is run: `interface`, `tolerance`, `isolate` and `timeout`."""
+    """How an FMU is run: `interface`, `tolerance`, `start_time`, `isolate` and `timeout`."""
     ports: dict[str, Setting] = field(default_factory=dict)
     """The model's own variable behind each of our port names."""
     units: dict[str, Setting] = field(default_factory=dict)
@@ -100,6 +100,8 @@ class Scenario:
     notes: dict[str, str] = field(default_factory=dict)
     """What a package leaves open, by the setting or `slave.input` that would settle it."""
     warnings: list[str] = field(default_factory=list)
+    step_wishes: dict[str, float] | None = None
+    """For a format that has no step: the one that each slave would like, in seconds."""
     unpacked: Path | None = None
     """The temporary folder of a package's files."""
     resources: ExitStack = field(default_factory=ExitStack)

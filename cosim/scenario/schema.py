@@ -68,6 +68,7 @@ class SimulationSection(_Section):
     start: SkipValidation[datetime | date | str | None] = None
     duration: SkipValidation[Quantity | None] = None
     step: SkipValidation[Quantity | None] = None
+    start_time: SkipValidation[Quantity | None] = None
     seed: SkipValidation[int | None] = None
     coupling: str | None = None
     controller: str | None = None
@@ -92,6 +93,7 @@ class SlaveSection(_Section):
     units: dict[str, SkipValidation[str]] = {}
     interface: SkipValidation[str | None] = None
     tolerance: SkipValidation[Quantity | None] = None
+    start_time: SkipValidation[Quantity | None] = None
     isolate: SkipValidation[bool | None] = None
     timeout: SkipValidation[Quantity | None] = None
 

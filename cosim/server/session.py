@@ -133,7 +133,7 @@ class BoptestSession(Observer):
         flags = np.tile(
             [float(name in self._held) for name in self.signals.inputs], (len(steps), 1)
         )
-        times = self._origin + steps * self.engine.plant.clock.step / TICKS_PER_SECOND
+        times = self._origin + self.engine.plant.clock.ticks_of(steps) / TICKS_PER_SECOND
         self._rows.append(np.column_stack([times, columns.T, flags]))
 
     def _columns(self, rows: FloatArray) -> dict[str, FloatArray]:

@@ -30,7 +30,9 @@ def annotation_text(plant: Plant, aliases: Aliases) -> str:
     del tables["simulation"]["duration"]  # It is the experiment's stopTime.
     tables["simulation"] |= {
         "start": plant.clock.start.isoformat(),
-        "step": plant.clock.step / TICKS_PER_SECOND,
+        "step": plant.clock.seconds(1)
+        if isinstance(plant.clock.step, int)
+        else f"{plant.clock.step / TICKS_PER_SECOND} s",
         "seed": plant.seed,
     }
     tables["kpis"] = {

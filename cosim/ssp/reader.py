@@ -205,19 +205,13 @@ def _read_experiment(root: Node, components: list[Element], scenario: Scenario) 
     if algorithm := root.first(*path):
         scenario.simulation["step"] = Setting(algorithm.number("baseStepSize"), algorithm.place)
         return
-    wishes = [
-        (float(step), component.name, component.node.place)
+    scenario.step_wishes = {
+        component.name: float(step)
         for component in components
         if component.fmu
         and (step := getattr(component.fmu.model.defaultExperiment, "stepSize", None))
         and float(step) > 0
-    ]
-    chosen = "the default of 60 s"
-    if wishes:
-        step, name, place = min(wishes)
-        scenario.simulation["step"] = Setting(step, f"{place}, the stepSize of {name}")
-        chosen = f"{step:g} s, the stepSize of {name}"
-    scenario.notes["step"] = f"{root.file} states no step, so it is {chosen}. Set it with --step."
+    }
 
 
 def _release_run_values(scenario: Scenario) -> None:

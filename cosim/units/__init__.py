@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 from contextlib import suppress
+from fractions import Fraction
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from cosim.errors import InputError
 from cosim.units.base_units import DIFFERENCE, SYMBOLS, meaning
-from cosim.units.time import DAY, HOUR, TICKS_PER_SECOND
+from cosim.units.time import DAY, HALF_TICK, HOUR, TICKS_PER_SECOND
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,6 +28,9 @@ _SYNONYMS = {
     "°": "deg",
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_FRACTION = re.compile(r"([\d.\s]+)/\s*([1-9]\d{0,11})(\s*[a-z]*\s*)")
+Ticks = int | Fraction
+"""A fraction only for a span such as 1/30 s, so that its steps still add up exactly."""
 BASE_UNITS = tuple(SYMBOLS.values())
 
 _Numbers = TypeVar("_Numbers", float, "NDArray[np.float64]")
@@ -161,17 +165,26 @@ def number(value: object, unit: str | None) -> float:
     return result
 
 
-def ticks(value: object) -> int:
-    """Read a positive time span as whole microseconds. A year is 365 days."""
+def ticks(value: object) -> Ticks:
+    """Read a positive time span as microseconds, exactly. A year is 365 days."""
+    parts = 1
+    if isinstance(value, str) and (share := _FRACTION.fullmatch(value)):
+        value, parts = share[1] + share[3], int(share[2])
     match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     if match and match[2] in ("a", "yr", "year", "years"):
         value = float(match[1]) * 365 * DAY
     exact = number(value, "s") * TICKS_PER_SECOND
-    if not 1 <= exact <= 1000 * 366 * DAY * TICKS_PER_SECOND:
+    if not parts <= exact <= 1000 * 366 * DAY * TICKS_PER_SECOND:
         raise InputError(f"a time span must lie between 1 µs and 1,000 years, not {value!r}.")
-    if abs(exact - round(exact)) > 1e-3 + 1e-14 * exact:
-        raise InputError(f"{value!r} is not a whole number of microseconds.")
-    return round(exact)
+    count = Fraction(round(exact))
+    if abs(exact - count) > 1e-3 + 1e-14 * exact:  # Such as 0.03333333333333333.
+        count = Fraction(exact).limit_denominator(1000)
+        if abs(exact - count) > 1e-12 * exact:
+            raise InputError(
+                f'{value!r} is not a whole number of microseconds. Write such as "1/30 s".'
+            )
+    count /= parts
+    return int(count) if count.denominator == 1 else count
 
 
 def span(seconds: float) -> str:
@@ -182,17 +195,19 @@ def span(seconds: float) -> str:
     return f"{seconds:.12g} s"
 
 
-def span_of_ticks(count: int) -> str:
-    return span(count / TICKS_PER_SECOND)
+def span_of_ticks(count: Ticks) -> str:
+    return span(in_seconds(count))
+
+
+def in_seconds(count: Ticks) -> float:
+    return float(count / TICKS_PER_SECOND)
 
 
 def seconds(value: object) -> float:
     """Read a positive time span, such as `7200` or `"2 h"`."""
-    return ticks(value) / TICKS_PER_SECOND
+    return in_seconds(ticks(value))
 
 
 def falls_on_steps(step: float, *times: float) -> bool:
     """Whether each of these seconds is a whole number of steps."""
-    return not any(
-        round(time * TICKS_PER_SECOND) % round(step * TICKS_PER_SECOND) for time in times
-    )
+    return all(abs(math.remainder(time, step)) < HALF_TICK for time in times)

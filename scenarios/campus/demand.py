@@ -59,15 +59,16 @@ class DemandOptions(BatchCommand):
     overrides: dict[str, object]
     seed: int = 0
 
-    def plant(self, changes: RunOptions, start: object) -> Plant:
+    def plant(self, changes: RunOptions) -> Plant:
         options = RunOptions(
             weather=self.weather,
             controller=self.controller,
             days=self.days,
             seed=self.seed,
             overrides=self.overrides,
+            start=self.start,
         )
-        return assemble(load_scenario(self.scenario, options | changes, start=start))
+        return assemble(load_scenario(self.scenario, options | changes))
 
 
 @dataclass
@@ -197,10 +198,12 @@ def _usual_start(first: datetime, last: datetime, span: timedelta) -> datetime:
 
 def _generated(request: DemandOptions, start: datetime, days: int) -> Demand:
     """The year before has other weather, as a forecast must not have seen the period's."""
-    demand = _simulated(request.plant({"days": days}, start))
+    demand = _simulated(request.plant({"days": days, "start": start}))
     with suppress(InputError):  # The scenario's own file need not reach back so far.
-        other = RunOptions(weather=None, seed=request.seed + 1, days=365)
-        before = _simulated(request.plant(other, start - timedelta(365)))
+        other = RunOptions(
+            weather=None, seed=request.seed + 1, days=365, start=start - timedelta(365)
+        )
+        before = _simulated(request.plant(other))
         demand.frame = pd.concat([before.frame, demand.frame])
     return demand
 

@@ -54,7 +54,7 @@ class Size(DemandOptions):
         batch = self.batch()
         self.progress("Reading the demand", 0.0)
         check_model(self.model)
-        with closing(self.plant({}, self.start)) as plant:
+        with closing(self.plant({})) as plant:
             days = _checked_days(self, plant)
             tanks = [_NO_TANK, *_tanks(self)]
             demand = demand_of(self, plant, days)
@@ -128,7 +128,7 @@ def _tanks(request: Size) -> list[Tank]:
             tanks = read_catalogue(existing_file(request.catalogue))
     for tank in tanks:
         place = f'{request.catalogue or "The catalogue"}, tank "{tank.name}"'
-        plant = request.plant({"overrides": request.overrides | _size(tank)}, request.start)
+        plant = request.plant({"overrides": request.overrides | _size(tank)})
         with closing(plant), problems.at(place):
             plant.problems.raise_any()
     problems.raise_any()

@@ -233,3 +233,41 @@ def test_a_snapshot_of_another_plant_is_refused():
             other.restore(one.snapshot())
         with pytest.raises(cosim.InputError, match="without a connection"):
             one["collectors_1.beam"] = 5
+
+
+TICKER = """
+from cosim import *
+class Ticker(Component):
+    reached, steps = Output("s"), Output()
+    def step(self, t, dt):
+        self.reached, self.steps = t + dt, self.steps + 1
+"""
+
+
+@pytest.mark.parametrize("step", ["1/30 s", 1 / 30, "2/3600 min"])
+def test_a_step_that_is_no_whole_number_of_microseconds_adds_up_exactly(plant, write, step):
+    write("ticker.py", TICKER)
+    scenario = plant(
+        """
+        [slaves]
+        plain.python = "ticker.py"
+        fast = { python = "ticker.py", period = "1/210 s" }
+        slow = { python = "ticker.py", period = "0.1 s" }
+        """
+    )
+    result = cosim.run(scenario, step=step, record_every="10 min", out="out", overwrite=True)
+    last = result.frame().iloc[-1]
+    assert (last["time"], str(last["timestamp"])) == (3600, "2001-01-01 01:00:00")
+    assert [last[f"{name}.steps"] for name in ("plain", "fast", "slow")] == [108e3, 756e3, 36e3]
+    assert last.filter(like="reached").tolist() == approx([3600] * 3, rel=1e-15)
+
+
+def test_the_times_of_a_run_can_be_given_as_options(plant, write, command):
+    write("ticker.py", TICKER)
+    scenario = plant('[slaves.a]\npython = "ticker.py"')
+    times = "--start", "2005-07-01", "--duration", "3 s", "--step", "1/2"
+    command("check", scenario, *times)
+    command("run", scenario, *times, "--out", "out")
+    stamps = cosim.Result.open("out").frame()["timestamp"]
+    assert (len(stamps), str(stamps.iloc[-1])) == (6, "2005-07-01 00:00:03")
+    assert "either this or --days" in command("check", scenario, *times, "--days", "1", status=2)

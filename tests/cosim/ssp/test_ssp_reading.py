@@ -209,7 +209,7 @@ def test_the_step_is_the_one_given_or_else_noted(package):
         summary = cosim.run(path, **options).summary
         return summary["provenance"]["step_s"], " ".join(summary["notes"])
 
-    note = "test.ssp/SystemStructure.ssd states no step, so it is {}. Set it with --step."
+    note = "test.ssp states no step, so it is {}. Set it with --step."
     assert step_and_notes(package(PAIR)) == (60, note.format("the default of 60 s"))
     path = package(system(component("a", "bare")))
     assert step_and_notes(path) == (900, note.format("900 s, the stepSize of a"))

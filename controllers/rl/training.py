@@ -14,7 +14,7 @@ from controllers.rl.learner import Experience, Learner
 from controllers.rl.network import part
 from controllers.rl.policy_file import Layers
 from controllers.rl.settings import TrainingSettings
-from cosim import VectorEnvironment
+from cosim import RunError, VectorEnvironment
 from cosim.extend import Arrays, Interface, JsonObject, needing_extra
 
 with needing_extra("learn"):
@@ -64,7 +64,9 @@ class Training:
                 choices = learner.choose(observations, self.progress)
                 stepping = background.submit(plants.step, choices)
                 learner.rehearse(self.progress)
-                seen, rewards, _, truncated, info = stepping.result()
+                seen, rewards, terminated, truncated, info = stepping.result()
+                if terminated.any():
+                    raise RunError("A slave ended the simulation within an episode.")
                 self.decisions += len(choices)
                 # The episodes begin at one time of day, so they keep in step.
                 day_ended, is_last = bool(info["day_ended"][0]), truncated[0] or self.progress == 1

@@ -26,7 +26,7 @@ class DecisionLoop(AgentSlave, Supervisor):
     def to_decision(self, stop: int) -> bool:
         """Go on until a decision is due, and wait within its step; or else until `stop`."""
         engine = self._engine
-        while (step := engine.step) < stop:
+        while (step := engine.step) < min(stop, engine.last_step):
             slot = self._slots.at(step)
             if slot == IDLE:
                 self.hold(self.idle, IDLE)

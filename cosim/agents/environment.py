@@ -169,7 +169,10 @@ class Environment(gymnasium.Env[NDArray[np.float32], Any]):
             self._days.append(self._engine.snapshot())
 
     def step(self, action: ArrayLike) -> tuple[NDArray[np.float32], float, bool, bool, JsonObject]:
-        """Act for one period, and idle until the next decision. An episode ends by truncation."""
+        """Act for one period, and idle until the next decision.
+
+        An episode ends by truncation. It terminates only if a slave ends the simulation.
+        """
         if not self._is_open:
             raise InputError("no episode is under way. Call `reset`.")
         loop, mark = self._loop, self._loop.reward.mark()
@@ -181,7 +184,8 @@ class Environment(gymnasium.Env[NDArray[np.float32], Any]):
         if not self._is_open:
             self._see_beyond_the_end()
         info = {"time": self._engine.time, "day_ended": day_ended}
-        return self._observation(), reward, False, not self._is_open, info
+        has_ended = not self._is_open and bool(self._engine.ending())
+        return self._observation(), reward, has_ended, not (self._is_open or has_ended), info
 
     def _see_beyond_the_end(self) -> None:
         """A learner values the last observation, so it should be that of a decision."""

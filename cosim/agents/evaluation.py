@@ -41,13 +41,13 @@ class Evaluation:
     def periods(self, outputs: Sequence[str]) -> Iterator[TaskPeriod]:
         """Step to the end. Raises RunError."""
         engine, slots, clock, mark = self._engine, self._slots, self.plant.clock, None
-        while (step := engine.step) < clock.steps:
+        while (step := engine.step) < engine.last_step:
             is_decision = slots.at(step) != IDLE
             mark = self._reward.mark() if is_decision else mark
             engine.advance(1)
             values = {name: engine.read(self.plant.outputs[name]) for name in outputs}
-            engine.advance(slots.end_of(step) - step - 1)
-            is_over = engine.step == clock.steps or slots.at(engine.step) != IDLE
+            engine.advance(min(slots.end_of(step), engine.last_step) - step - 1)
+            is_over = engine.step == engine.last_step or slots.at(engine.step) != IDLE
             reward = self._reward.since(mark) if mark is not None and is_over else 0.0
             yield TaskPeriod(
                 clock.timestamp(step), is_decision, reward, values, engine.step / clock.steps

@@ -108,7 +108,8 @@ def _declared_rows(model: type[Model]) -> Iterator[Row]:
 def _fmu_rows(archive: Archive) -> Iterator[Row]:
     for name, port in archive.variables.ports.items():
         default = "" if port.causality == "output" else _shown(archive.variables.starts[name])
-        remarks = [port.description, describe_bounds(port.bounds)]
+        items = ", ".join(f"`{name}` ({value})" for name, value in port.items)
+        remarks = [port.description, items or describe_bounds(port.bounds)]
         yield port.causality, name, _unit(port.unit or "not stated", port.kind), default, remarks
 
 

@@ -1,5 +1,6 @@
 """Test a model of one's own for what the master relies on."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from cosim.model import string_table
 from cosim.model.component import RunContext
 from cosim.model.ports import Port
 from cosim.model.settings import Setting
+from cosim.model.slave import SimulationEndedError
 from cosim.model.variables import FloatArray
 from cosim.plant.loading import load_slave
 from cosim.scenario.loading import entry_of
@@ -59,7 +61,8 @@ class _Trial:
         for port in self._free:
             self.memory[port.offset] = _draw(port, self.slave.start_values[port.offset], random)
         try:
-            self.slave.step(number * self._dt, self._dt)
+            with suppress(SimulationEndedError):
+                self.slave.step(number * self._dt, self._dt)
         except Exception as error:
             raise _StepError(self._at(number, self.slave.explain(error).rstrip("."))) from None
         values = self.memory[[port.offset for port in self.outputs]]
@@ -93,6 +96,8 @@ def _draw(port: Port, start: float, random: np.random.Generator) -> float:
                 convert = units.conversion(unit, port.unit)
                 low, high = convert(least), convert(most)
     value = low if random.random() < 0.25 else random.uniform(low, high)
+    if port.items:
+        return float(port.items[random.integers(len(port.items))][1])
     if port.kind is bool:
         return float(random.random() < 0.5)
     return float(np.clip(value if port.kind is float else round(value), *port.bounds))
@@ -107,6 +112,8 @@ def check_model(
     """
     settings = {name: Setting(value, f"--set {name}") for name, value in (parameters or {}).items()}
     entry, found = entry_of(Setting(str(model), ""), settings), Conformance()
+    if entry.kind == "fmu" and os.name == "posix":  # A crash is then a finding.
+        entry.options["isolate"] = Setting(True, "")
     with at("--step"):
         dt = units.seconds(step)
     try:
@@ -114,6 +121,7 @@ def check_model(
             found.faults += _unit_faults(trial)
             found.remarks += [f"FMPy's validator: {text}" for text in trial.slave.validate()]
             expected = [trial.step(number) for number in range(_STEPS)]
+            found.remarks += trial.slave.warnings()
         found.faults += _repeat_faults(entry, dt, expected)
         if not trial.slave.can_restore:
             found.remarks.append(

@@ -56,7 +56,8 @@ def _comparison(summaries: dict[str, Summary]) -> Summary:
         f"{name} stopped early." for name, item in summaries.items() if item["status"] != "ok"
     ]
     sources = [item["provenance"] for item in summaries.values()]
-    if len({(source["start"], source["duration_s"]) for source in sources}) > 1:
+    ends = (item.get("ended_s", item["provenance"]["duration_s"]) for item in summaries.values())
+    if len(set(zip((source["start"] for source in sources), ends, strict=True))) > 1:
         warnings.append("The runs cover different times, so their totals are not comparable.")
     for name, item in summaries.items():
         warnings += [f"{name}: {text}" for text in item["warnings"]]

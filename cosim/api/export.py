@@ -79,7 +79,8 @@ def _is_scenario(source: str | Path) -> bool:
         return False
     if (file := stored_model(str(source))) and file.is_file():
         return False
-    has_suffix = Path(source).suffix.lower() == ".toml" or bool(other_format(Path(source)))
+    suffix = Path(source).suffix.lower()
+    has_suffix = suffix == ".toml" or (suffix != ".fmu" and bool(other_format(Path(source))))
     return has_suffix or source in registry.scenario_names() or Path(source).is_dir()
 
 

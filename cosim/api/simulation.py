@@ -51,6 +51,16 @@ class Simulation:
         """The scenario's KPIs from the start until now."""
         return self._kpis.values(self._engine.step)
 
+    @property
+    def has_ended(self) -> bool:
+        """True at the end of the duration, and once a slave has ended the simulation."""
+        return self._engine.step == self._engine.last_step
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the results wrong, such as what the FMUs have warned of so far."""
+        return self._plant.warnings()
+
     def advance(self, span: float | str | None = None) -> None:
         """Go on by a whole number of steps, such as `7200` or `"2 h"`; by default one step."""
         steps = 1 if span is None else self._plant.clock.whole_steps(span)
@@ -58,6 +68,8 @@ class Simulation:
             self._engine.advance(steps)
             return
         for _ in range(steps):
+            if self._engine.ending():
+                break
             while not self._pacer.wait(1.0):
                 pass
             self._pacer.begin_step()
@@ -78,7 +90,7 @@ class Simulation:
             temperature = name.removesuffix(".mass_flow") + ".temperature"
             if name.endswith(".mass_flow") and temperature in self._unset:
                 raise InputError(f"a flow needs a temperature. Set {temperature} first.")
-            number = scalar(value, end.port.kind, end.port.unit, end.port.bounds)
+            number = scalar(end.port.item(value), end.port.kind, end.port.unit, end.port.bounds)
             self._engine.write(end, string_table.to_cell(number))
             self._unset.discard(name)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -63,7 +64,7 @@ class Engine:
         engine may go beyond the scenario's duration.
         """
         self.plant, self.name = plant, name
-        self.last_step = plant.clock.steps if last_step is None else last_step
+        self._planned_steps = plant.clock.steps if last_step is None else last_step
         self.failure: RunError | None = None
         self.closing_faults: list[str] = []
         self._is_closed = self._is_trial = False
@@ -125,12 +126,24 @@ class Engine:
                 name = row or self.plant.order.slaves[0]
                 steps.append((name, self._slaves[name].step))
         tables = self._schedule.tables(rows, use_native=self.name == "compiled")
-        return LoopDriver(tables | more, steps, self.plant.clock.step, self.last_step)
+        return LoopDriver(tables | more, steps, self.plant.clock.step, self._planned_steps)
 
     @property
     def step(self) -> int:
         """How many steps are done."""
         return self._driver["step"]
+
+    @property
+    def last_step(self) -> int:
+        """The step at which the run ends. A slave may bring that forward."""
+        driver = self._driver
+        return self.step + bool(driver.paused_at) if driver.ending else self._planned_steps
+
+    def ending(self) -> str:
+        """In words, if a slave has ended the run before its time."""
+        slave, time = self._driver.ending or ("", math.inf)
+        is_early = time < self.plant.clock.seconds(self._planned_steps) * (1 - 1e-12)
+        return f'The slave "{slave}" ended the simulation at t = {time:.12g} s.' * is_early
 
     @property
     def time(self) -> float:
@@ -164,7 +177,7 @@ class Engine:
     def room(self) -> int:
         """How many steps fit before `advance` has to flush."""
         if self._is_trial or not len(self._samples.rows):
-            return self.last_step
+            return self._planned_steps
         return (len(self._samples.rows) - self._driver["rows"]) * self._samples.every
 
     def flush(self) -> None:
@@ -176,17 +189,19 @@ class Engine:
         self._check_usable()
         if not 0 <= steps <= (left := self.last_step - self.step):
             seconds = self.plant.clock.seconds(left)
-            raise InputError(f"only {seconds:g} s of the scenario's duration are left.")
+            raise InputError(
+                f"only {seconds:g} s of the scenario's duration are left. {self.ending()}".strip()
+            )
         take = self._supervisor.advance if self._supervisor else self.take_steps
         while steps > (room := self.room):
             take(room)
             self.flush()
-            steps -= room
+            steps = min(steps - room, self.last_step - self.step)
         take(steps)
 
     def take_steps(self, steps: int) -> None:
         """For a supervisor: go on with its slave's outputs as they stand."""
-        self._guarded(self._driver.advance, steps)
+        self._guarded(self._driver.advance, min(steps, self.last_step - self.step))
 
     def pause_at(self, slave: str) -> None:
         """For a supervisor: begin the next step, and stop where this slave has its inputs."""
@@ -194,7 +209,7 @@ class Engine:
 
     def expect_whole_run(self) -> None:
         """A long one is then at full speed from its first step."""
-        self._driver.expect(self.last_step)
+        self._driver.expect(self._planned_steps)
 
     def _guarded(self, stepping: Callable[[_Argument], None], argument: _Argument) -> None:
         self._check_usable()
@@ -217,7 +232,7 @@ class Engine:
     def trial(self) -> Iterator[None]:
         """Whatever is stepped in the block leaves no trace."""
         before, rows = self.snapshot(), self._driver["rows"]
-        self._driver["sample_every"], self._is_trial = self.last_step + 1, True
+        self._driver["sample_every"], self._is_trial = self._planned_steps + 1, True
         try:
             yield
         finally:
@@ -237,17 +252,25 @@ class Engine:
                 state = slave.lasting_state() if is_lasting else slave.get_state()
                 if state is not None:
                     states[name] = state
-        return Snapshot(self._identity, self.step, self.cells(), states, self._driver.paused_at)
+        return Snapshot(
+            self._identity,
+            self.step,
+            self.cells(),
+            states,
+            self._driver.paused_at,
+            self._driver.ending,
+        )
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot._plant != self._identity:
             raise InputError("this snapshot is of another plant, engine or set of parameters.")
-        if snapshot._step > self.last_step:
+        if snapshot._step > self._planned_steps:
             raise InputError("this snapshot is of a time after the scenario's end.")
         self.failure = None
         self._check_usable()
         self._values[:] = snapshot._values
         self._driver.rewind(snapshot._step, snapshot._paused_at)
+        self._driver.ending = snapshot._ending
         for name, state in snapshot._states.items():
             with self._blaming(name, "restore"):
                 self._slaves[name].set_state(state)

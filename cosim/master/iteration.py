@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.master.loop_driver import LoopDriver, SlaveError
 from cosim.master.schedule import MasterSchedule
+from cosim.model.slave import SimulationEndedError
 from cosim.plant.order import Loop
 
 
@@ -44,6 +45,8 @@ class IteratedLoop:
             size = np.maximum(np.abs(answers[-1]), 1.0)
             misses = np.abs(residuals[-1]) / size
             if misses.max() <= self._coupling.tolerance:
+                if self._driver.ending:
+                    raise SimulationEndedError(*self._driver.ending[::-1])
                 return
             guess = answers[-1]
             if count:

@@ -13,6 +13,7 @@ from cosim.kernel.fusion import fuse
 from cosim.kernel.loop_tables import LoopArray, LoopTables
 from cosim.kernel.pointers import members_of, side_table
 from cosim.master import loop
+from cosim.model.slave import SimulationEndedError
 from cosim.units import Ticks
 from cosim.units.time import TICKS_PER_SECOND
 
@@ -87,6 +88,8 @@ class LoopDriver:
         return self["position"] if self["status"] == loop_tables.SLAVE_DUE else 0
 
     def rewind(self, step: int, paused_at: int = 0) -> None:
+        self.ending: tuple[str, float] | None = None
+        """The slave that has asked to end the run, and its time."""
         self["step"], self["position"], self["substep"], self["rows"] = step, paused_at or 1, 0, 0
         self["status"] = loop_tables.SLAVE_DUE if paused_at else loop_tables.REACHED_STOP
 
@@ -131,6 +134,11 @@ class LoopDriver:
             while cursor[_STATUS] == loop_tables.SLAVE_DUE and cursor[_POSITION] != pause_at:
                 rows[int(cursor[_POSITION]) - 1][1](cursor[_T], cursor[_DT])
                 self._loop(*addresses, 0.0, 0.0)
+        except SimulationEndedError as request:
+            # The loop goes on after this slave, to the end of the step.
+            self.ending = self.ending or ((*request.args[1:], self.current)[0], request.args[0])
+            self["status"] = loop_tables.SLAVE_DUE
+            self.advance(1, pause_at)
         except SlaveError:
             raise
         except (Exception, SystemExit) as error:

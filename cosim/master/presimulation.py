@@ -67,5 +67,7 @@ def means_of(
             count = round(end / clock.seconds(1)) - engine.step
             engine.restart_observers()
             engine.advance(count)
+            if engine.ending():
+                raise InputError(f"its future cannot be known. {engine.ending()}")
             means.append([probe.value / clock.seconds(count) for probe in integrals.probes])
     return np.array(means).reshape(-1, len(sources))

@@ -18,6 +18,7 @@ class Snapshot:
     _values: FloatArray
     _states: dict[str, object]
     _paused_at: int = 0
+    _ending: tuple[str, float] | None = None
 
 
 def identity_of(plant: Plant, engine: str, cells: int) -> str:

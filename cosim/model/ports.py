@@ -45,6 +45,16 @@ class Port:
     alert: str = ""
     passes_through: bool = False
     """See `DynamicPort`."""
+    items: tuple[tuple[str, int], ...] = ()
+    """An enumeration's names and values."""
+
+    def item(self, given: object) -> object:
+        """An enumeration's value, by its name or its number. Other ports take what is given."""
+        known = dict(self.items)
+        if known and given not in known.values() and str(given) not in known:
+            choices = ", ".join(f'"{name}" ({value})' for name, value in self.items)
+            raise InputError(f"{given!r} is no item of this enumeration. Choose from: {choices}.")
+        return known.get(given, given) if isinstance(given, str) else given
 
 
 @dataclass

@@ -27,6 +27,13 @@ class Transfer(NamedTuple):
     conversion: Conversion
 
 
+class SimulationEndedError(Exception):
+    """A slave has set its last outputs, and asks to end the run.
+
+    Its argument is the time. An iterated loop passes it on, and adds the slave's name.
+    """
+
+
 class Slave(ABC):
     """A model with its parameters set.
 
@@ -73,7 +80,7 @@ class Slave(ABC):
 
     @abstractmethod
     def step(self, t: float, dt: float) -> None:
-        """Advance from `t` to `t + dt`. Any exception is a failed step."""
+        """Advance from `t` to `t + dt`. Any exception but SimulationEndedError is a failed step."""
 
     def get_state(self) -> object:
         """Whatever changes during a run and is not in the block."""
@@ -88,6 +95,10 @@ class Slave(ABC):
 
     def terminate(self) -> None:  # noqa: B027
         """Release everything. It is safe at any stage, and more than once."""
+
+    def warnings(self) -> list[str]:
+        """All so far, also once it is terminated."""
+        return self.description.warnings
 
     def validate(self) -> list[str]:
         """The findings of checks that are too slow for every run."""

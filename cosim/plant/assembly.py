@@ -31,6 +31,10 @@ def assemble(scenario: Scenario) -> Plant:
         raise InputError(
             f"{scenario.place}: it has {count:,} slaves, above the limit of {_MOST_SLAVES:,}."
         )
+    own_time = scenario.simulation.get("start_time")
+    if own_time and all(entry.kind != "fmu" for entry in scenario.slaves.values()):
+        cause = "a time is for FMUs, and there is none. The start is a date such as 2001-07-01."
+        problems.add(own_time.place, cause)
     slaves, descriptions, periods = _load_slaves(scenario, clock, seed)
     links = connect(scenario, descriptions, problems)
     order = find_order(descriptions, links)
@@ -67,7 +71,7 @@ def _load_slaves(
             periods[name] = clock.period(entry.period)
         with problems.at(""):
             try:
-                slaves[name] = load_slave(entry, clock.context(name, seed), name)
+                slaves[name] = load_slave(entry, clock.context(name, seed), name, scenario)
             except SetupError as error:
                 descriptions |= {name: error.partial} if error.partial else {}
                 raise

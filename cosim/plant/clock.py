@@ -53,7 +53,9 @@ class Clock:
 
     def ticks_of(self, steps: NDArray[np.int64]) -> NDArray[np.integer | np.floating]:
         """They are whole, unless the step is not."""
-        return steps * (self.step if isinstance(self.step, int) else float(self.step))
+        if isinstance(self.step, int):
+            return steps * self.step
+        return steps * float(self.step.numerator) / self.step.denominator
 
     def timestamp(self, steps: int) -> datetime:
         return self.start + timedelta(microseconds=round(steps * self.step))

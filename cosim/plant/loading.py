@@ -34,10 +34,12 @@ class TaskModel(Periodic):
         raise NotImplementedError
 
 
-def load_slave(entry: SlaveEntry, run: RunContext, name: str = "slave") -> Slave:
+def load_slave(
+    entry: SlaveEntry, run: RunContext, name: str = "slave", scenario: Scenario | None = None
+) -> Slave:
     """Raises InputError, whose lines name their places."""
     if not entry.ports:
-        return _load(entry, entry.parameters, run, name)
+        return _load(entry, entry.parameters, run, name, scenario)
     ours = {
         key: value
         for key, value in entry.parameters.items()
@@ -49,6 +51,7 @@ def load_slave(entry: SlaveEntry, run: RunContext, name: str = "slave") -> Slave
             {key: entry.parameters[key] for key in entry.parameters if key not in ours},
             run,
             name,
+            scenario,
         )
     except SetupError as error:
         raise InputError(*error.problems) from None  # Its ports are not yet under our names.
@@ -60,7 +63,13 @@ def load_slave(entry: SlaveEntry, run: RunContext, name: str = "slave") -> Slave
     return slave
 
 
-def _load(entry: SlaveEntry, settings: dict[str, Setting], run: RunContext, name: str) -> Slave:
+def _load(
+    entry: SlaveEntry,
+    settings: dict[str, Setting],
+    run: RunContext,
+    name: str,
+    scenario: Scenario | None,
+) -> Slave:
     if entry.kind != "fmu" and (unused := [*entry.options.values(), *entry.units.values()]):
         raise InputError(*(f"{setting.place}: this is for FMUs only." for setting in unused))
     with at(entry.source.place):
@@ -81,6 +90,6 @@ def _load(entry: SlaveEntry, settings: dict[str, Setting], run: RunContext, name
     if entry.kind == "fmu":
         from cosim.fmi.importing.configuration import configure
 
-        return configure(archive, entry, settings, run, name)
+        return configure(archive, entry, settings, run, name, scenario or Scenario("", ""))
     title = entry.source.value if path is None else model.__name__
     return slave_of(Instance(model, settings, run, entry.place, title))

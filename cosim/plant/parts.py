@@ -22,6 +22,7 @@ def upstream(plant: Plant, sources: Sequence[PortReference]) -> list[str]:
 def part_of(plant: Plant, names: list[str]) -> Scenario:
     """These slaves, with the links between them."""
     scenario = plant.scenario
+    has_fmu = any(scenario.slaves[each].kind == "fmu" for each in names)
     return replace(
         scenario,
         slaves={each: scenario.slaves[each] for each in names},
@@ -31,6 +32,9 @@ def part_of(plant: Plant, names: list[str]) -> Scenario:
             )
             for each in plant.links
             if each.target.slave in names and each.source.slave in names
+        },
+        simulation={
+            key: each for key, each in scenario.simulation.items() if key != "start_time" or has_fmu
         },
         iteration={},
         observations={},

@@ -144,9 +144,7 @@ class Plant:
 
     def slave_warnings(self) -> list[str]:
         return [
-            f"{name}: {warning}"
-            for name, description in self.descriptions.items()
-            for warning in description.warnings
+            f"{name}: {text}" for name, slave in self.slaves.items() for text in slave.warnings()
         ]
 
     def input_files(self) -> list[Path]:

@@ -83,6 +83,8 @@ class PlantFmu(ExportedFmu):
             with at(f"the input {name}"):
                 scalar(engine.read(end), float, end.port.unit, end.port.bounds)
         engine.advance(count)
+        if ending := engine.ending():
+            raise ValueError(ending)
 
     def terminate(self) -> None:
         engine, self._engine, self._running = self._engine, None, False

@@ -184,6 +184,9 @@ def _summary(
     if stepping.pacer and stepping.pacer.overruns:
         warnings.append(f"{stepping.pacer.overruns:,} step(s) ended after the next was due.")
     notes = plant.notes()
+    if ending := engine.ending():
+        notes.append(f"{ending} All figures cover only the time until then.")
+        more["ended_s"] = engine.time
     if plant.devices and not stepping.pacer:
         notes.append(
             "The run was not paced, which suits only a rehearsal. Hardware needs a speed of 1."

@@ -61,17 +61,17 @@ class Stepping:
         live, self.recording.recorder = Live(engine, self.pacer, progress), recorder
         try:
             for period_end, name in self._period_names.items():
-                if period_end < engine.step:
+                if period_end < engine.step or engine.step == engine.last_step:
                     continue
                 try:
-                    while engine.step < period_end:
+                    while engine.step < min(period_end, engine.last_step):
                         if not engine.room:
                             engine.flush()
                         if self.is_live:
                             live.step()
                             continue
                         stride = self._advance(engine, stride, period_end)
-                        if checkpoints and checkpoints.is_due() and engine.step < steps:
+                        if checkpoints and checkpoints.is_due() and engine.step < engine.last_step:
                             engine.flush()
                             totals = self._period_totals, self.stepping_seconds
                             checkpoints.save(engine, recorder, totals, self.traces.rows())
@@ -81,9 +81,9 @@ class Stepping:
         finally:
             self.stepping_seconds += live.stepping_seconds
             engine.flush()
-        if steps % self.recording.every:
+        if engine.step % self.recording.every:
             last = np.array([[engine.read(end)] for end in self.recording.sampled])
-            recorder.write(np.array([steps]), last)
+            recorder.write(np.array([engine.step]), last)
 
     def _advance(self, engine: Engine, stride: int, limit: int) -> int:
         """Take up to `stride` steps, and return the stride to try next."""

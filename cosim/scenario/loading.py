@@ -188,6 +188,9 @@ def _replace_weather(scenario: Scenario, file: Setting) -> None:
 
 
 def _override(scenario: Scenario, key: str, setting: Setting) -> None:
+    if scenario.sole_slave and not matching(key.partition(".")[0], scenario.slaves):
+        whole = f"{scenario.sole_slave}.{key}"
+        key, setting = whole, replace(setting, place=setting.place.removesuffix(key) + whole)
     pattern, _, name = key.partition(".")
     slaves = matching(pattern, scenario.slaves)
     if not name:

@@ -100,6 +100,8 @@ class Scenario:
     notes: dict[str, str] = field(default_factory=dict)
     """What a package leaves open, by the setting or `slave.input` that would settle it."""
     warnings: list[str] = field(default_factory=list)
+    sole_slave: str = ""
+    """For a file that is one model: its slave, whose name `--set` may leave out."""
     step_wishes: dict[str, float] | None = None
     """For a format that has no step: the one that each slave would like, in seconds."""
     unpacked: Path | None = None

@@ -152,7 +152,7 @@ class BoptestSession(Observer):
         self._thinking += 0 if math.isnan(self._answered) else time.monotonic() - self._answered
         held, remarks = self.signals.overwrites(given)
         engine, before = self.engine, self.now
-        left = engine.plant.clock.steps - engine.step
+        left = engine.last_step - engine.step
         if not left:
             return "The test's period is over.", {}
         for name, signal in self.signals.inputs.items():

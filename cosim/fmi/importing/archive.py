@@ -19,11 +19,12 @@ class Archive:
         self.path = path
         try:
             with zipfile.ZipFile(path) as archive:
-                self.names = [name.replace("\\", "/") for name in archive.namelist()]
+                self.stored_names = archive.namelist()
         except ZIP_FAULTS:
             raise InputError(
                 f"{path} is not an FMU: it is not a zip archive, or a broken one."
             ) from None
+        self.names = [name.replace("\\", "/") for name in self.stored_names]
         with at(path):
             check_size(archive)
         for name in self.names:
@@ -48,7 +49,7 @@ class Archive:
         root = etree.fromstring(self.read("modelDescription.xml"), parser)
         elements = {node.get("name"): node for node in root.iterfind("ModelVariables/*")}
         for variable in self.model.modelVariables:
-            node = elements[variable.name]
+            node = elements[getattr(variable.alias, "name", variable.name)]
             typed = node if self.version == 3 else node.find(variable.type)
             if relative := typed.get("relativeQuantity"):
                 variable.relativeQuantity = relative in ("true", "1")

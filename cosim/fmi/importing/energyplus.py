@@ -70,12 +70,20 @@ class EnergyPlusSession(FmuSession):
     def exchange(self, inputs: Values) -> None:
         """It has no values until EnergyPlus has started."""
 
+    def begin(self, inputs: Values) -> Values:
+        """Only the first inputs that are set before a step count, so the step must set them."""
+        calls, self.setup.inputs = self.setup.inputs, ()
+        try:
+            return super().begin([])
+        finally:
+            self.setup.inputs = calls
+
     def _begun(self) -> None:
         self._children = psutil.Process().children(recursive=True)
         self._had_values = True
 
-    def step(self, t: float, dt: float, inputs: Values) -> Values:
-        outputs = super().step(t, dt, inputs)
+    def step(self, t: float, dt: float, inputs: Values) -> tuple[Values, float | None]:
+        outputs, end = super().step(t, dt, inputs)
         if self._had_values and not any(outputs):
             # A dying process closes its connection a moment before it is gone.
             patience = monotonic() + 0.5
@@ -86,7 +94,7 @@ class EnergyPlusSession(FmuSession):
         # After the last step, EnergyPlus ends by itself.
         if not any(map(_is_alive, self._children)) and not (is_last and any(outputs)):
             raise InputError("EnergyPlus has died, so the FMU's outputs mean nothing.")
-        return outputs
+        return outputs, end
 
 
 def _is_alive(process: psutil.Process) -> bool:

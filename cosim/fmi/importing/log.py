@@ -1,33 +1,57 @@
-"""Catch what FMUs log, so that a failed call can be explained."""
+"""Catch what FMUs log, to explain a failed call and to pass their warnings on."""
 
 import ctypes
+import re
 from collections import deque
 from weakref import WeakValueDictionary
 
+import numpy as np
 from fmpy import fmi1, fmi2
 from fmpy.logging import addLoggerProxy
 
 OK, WARNING, DISCARD, ERROR, FATAL = range(5)
+MOST_CHATTER = 200
+"""After so many mere remarks an FMU's logging is turned off, as each one calls Python."""
+_MOST_KINDS = 10
 
 
 class Log:
-    """One instance's latest warnings and errors."""
-
     def __init__(self) -> None:
         self.messages: deque[tuple[int, str]] = deque(maxlen=10)
+        """Those of the latest call."""
+        self.chatter = np.zeros(1)
+        """How many messages had the status OK. Compiled code reads it."""
+        self._warnings: dict[str, tuple[str, int]] = {}
 
-    def add(self, status: int, text: bytes | None) -> None:
-        self.messages.append((status, (text or b"").decode(errors="replace").strip()))
+    def add(self, status: int, message: bytes | None) -> None:
+        text = (message or b"").decode(errors="replace").strip()
+        self.chatter[0] += status == OK
+        if status != OK or not any(earlier for earlier, _ in self.messages):
+            self.messages.append((status, text))
+        if status in (WARNING, ERROR):
+            kind = re.sub(r"[-+]?\d[\d.e+-]*", "", text)  # Most hold the time, or a value.
+            kind = kind if kind in self._warnings or len(self._warnings) < _MOST_KINDS else "more"
+            first, count = self._warnings.get(
+                kind, (text if kind != "more" else "Other warnings.", 0)
+            )
+            self._warnings[kind] = first, count + 1
+
+    def warnings(self) -> list[str]:
+        """Each kind once, with its count."""
+        return [
+            text + f" ({count:,} times)" * (count > 1) for text, count in self._warnings.values()
+        ]
+
+    def forget_warnings(self) -> None:
+        self._warnings.clear()
 
     def after(self, error: object) -> str:
-        texts = " ".join(dict.fromkeys(text for _, text in self.messages))
+        grave = [text for status, text in self.messages if status != OK]
+        texts = " ".join(dict.fromkeys(grave or [text for _, text in self.messages][-3:]))
         return f"{error} Its log says: {texts}" if texts else str(error)
 
     def has_error(self) -> bool:
         return any(status >= ERROR for status, _ in self.messages)
-
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys(text for status, text in self.messages if status == WARNING))
 
     def callbacks(self, version: int, name: str) -> tuple[str, ctypes.Structure]:
         """For FMI 1 and 2: an instance name that no other has, and the callback functions."""

@@ -1,16 +1,16 @@
 """Step a model-exchange FMU of FMI 2 or 3, with FMPy's CVode and the standard's event handling."""
 
-import ctypes
 import math
-from collections.abc import Callable
 from types import SimpleNamespace
 
+import numpy as np
 from fmpy import fmi2, fmi3
 
 from cosim.errors import InputError
-from cosim.fmi.importing.session import FmuSession, Values
+from cosim.fmi.importing.session import FINAL_STEPS, FmuSession, Values
+from cosim.model.slave import SimulationEndedError
 
-_MOST_EVENTS = 10_000
+_MOST_EVENTS, _MOST_STEPS = 10_000, 100_000
 
 
 class ModelExchangeSession(FmuSession):
@@ -18,11 +18,10 @@ class ModelExchangeSession(FmuSession):
         return fmi2.FMU2Model if self.setup.version == 2 else fmi3.FMU3Model
 
     def _begun(self) -> None:
-        from fmpy.sundials import CVodeSolver
+        from cosim.fmi.importing.solver import Solver  # It loads SUNDIALS.
 
         setup, fmu = self.setup, self.fmu
         self._inputs: Values | None = None
-        self._fault: Exception | None = None
         self._settle_event(setup.start_time)
         if setup.version == 3:  # Structural parameters may have changed the counts.
             setup.states = fmu.getNumberOfContinuousStates()
@@ -30,32 +29,20 @@ class ModelExchangeSession(FmuSession):
         derivatives = (
             fmu.getDerivatives if setup.version == 2 else fmu.getContinuousStateDerivatives
         )
-        self._solver = CVodeSolver(
+        self._solver = Solver(
             nx=setup.states,
             nz=setup.indicators,
             get_x=fmu.getContinuousStates,
-            set_x=self._guarded(fmu.setContinuousStates),
-            get_dx=self._guarded(derivatives),
-            get_z=self._guarded(fmu.getEventIndicators),
+            set_x=fmu.setContinuousStates,
+            get_dx=derivatives,
+            get_z=fmu.getEventIndicators,
             get_nominals=fmu.getNominalsOfContinuousStates,
-            set_time=self._guarded(fmu.setTime),
+            set_time=fmu.setTime,
             input=SimpleNamespace(apply=lambda time: None),  # Inputs hold over a step.
             startTime=setup.start_time,
             relativeTolerance=setup.tolerance,
-            maxNumSteps=100_000,
+            maxNumSteps=_MOST_STEPS,
         )
-
-    def _guarded(self, function: Callable[..., object]) -> Callable[..., None]:
-        """An exception cannot pass through the solver's C code, so it is kept for afterwards."""
-
-        def call(*arguments: object) -> None:
-            try:
-                if self._fault is None:
-                    function(*arguments)
-            except Exception as error:
-                self._fault = error
-
-        return call
 
     def _settle_event(self, time: float) -> None:
         """Update the discrete states until they stand, and leave event mode."""
@@ -65,7 +52,7 @@ class ModelExchangeSession(FmuSession):
         for _ in range(_MOST_EVENTS):
             again, wants_end, _, _, has_next, next_time = update()
             if wants_end:
-                self._check_end(time)
+                raise SimulationEndedError(time)
             if not again:
                 self._next_event = next_time if has_next else math.inf
                 self.fmu.enterContinuousTimeMode()
@@ -82,17 +69,13 @@ class ModelExchangeSession(FmuSession):
         rounding = 1e-13 * max(abs(end), dt)
         for _ in range(_MOST_EVENTS):
             is_timed = self._next_event <= end + rounding
-            goal, crossed = self._next_event if is_timed else end, False
+            goal = self._next_event if is_timed else end
             if goal - t > rounding:
-                crossed, goal = self._integrate(t, goal)
-            t = max(t, goal)
-            fmu.setTime(t)
-            wants_event = False
-            if self.setup.needs_completed_step:
-                wants_event, wants_end = fmu.completedIntegratorStep(False)
-                if wants_end:
-                    self._check_end(t)
-            if crossed or wants_event or t >= self._next_event - rounding:
+                has_event, t = self._integrate(t, goal)
+            else:
+                fmu.setTime(t := max(t, goal))
+                has_event = self._complete(t)
+            if has_event or t >= self._next_event - rounding:
                 fmu.enterEventMode()
                 self._settle_event(t)
             if end - t <= rounding:
@@ -100,23 +83,29 @@ class ModelExchangeSession(FmuSession):
         raise InputError(f"it chatters: {_MOST_EVENTS} events have only reached t = {t:.12g} s.")
 
     def _integrate(self, t: float, goal: float) -> tuple[bool, float]:
-        """Whether an event indicator crossed zero, and the time reached."""
-        from fmpy.sundials.libraries import sundials_cvode
-
+        """Go on to the goal or to an event. Return whether there is one, and the time reached."""
         # Starting afresh makes a step depend on the FMU's state alone, so a rollback is exact.
         self._solver.reset(t)
-        # Left alone, CVode would look beyond the goal, where the inputs no longer hold.
-        sundials_cvode.CVodeSetStopTime(
-            ctypes.c_void_p(self._solver.cvode_mem), ctypes.c_double(goal)
+        for _ in range(_MOST_STEPS):
+            try:
+                crossed, t = self._solver.advance(t, goal)
+            except RuntimeError as error:
+                raise InputError(self.log.after(f"the solver failed: {error}")) from None
+            if (has_event := self._complete(t) or crossed) or t >= goal:
+                return has_event, t
+        raise InputError(f"{_MOST_STEPS:,} solver steps have only reached t = {t:.12g}.")
+
+    def _complete(self, t: float) -> bool:
+        """Tell the FMU of a step that the solver accepted. Return whether it has an event."""
+        if not self.setup.needs_completed_step:
+            return False
+        # Even an iteration goes back beyond the end of a solver's step.
+        wants_event, wants_end = self.fmu.completedIntegratorStep(
+            bool(np.isinf(self.control[FINAL_STEPS]))
         )
-        try:
-            _, roots, reached = self._solver.step(t, goal)
-        except RuntimeError as error:
-            self._fault = self._fault or InputError(self.log.after(f"the solver failed: {error}"))
-        fault, self._fault = self._fault, None
-        if fault:
-            raise fault
-        return bool(roots.any()), reached
+        if wants_end:
+            raise SimulationEndedError(t)
+        return bool(wants_event)
 
     def _own_state(self) -> float:
         return self._next_event

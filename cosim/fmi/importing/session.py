@@ -5,7 +5,9 @@ A child process can therefore hold it as well as this one can.
 
 from __future__ import annotations
 
+import ctypes
 import functools
+import math
 import os
 import re
 import uuid
@@ -15,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import pythonfmu  # noqa: F401  Imported first, or an FMU's partial copy would stand in for it.
 from fmpy import fmi1, fmi2, fmi3
 from fmpy.fmi1 import FMICallException
@@ -24,11 +27,14 @@ from cosim.fmi.importing import log
 from cosim.fmi.importing.variables import Call
 from cosim.fmi.shutdown import finalise_at_exit
 from cosim.model.ports import PortValue
+from cosim.model.slave import SimulationEndedError
 
 Calls = Sequence[Call]
 Values = list[PortValue]
 SavedState = tuple[bytes | str, float]
 """The serialised state or the key of its handle, and the session's own state."""
+# The cells of a session's `control`, which compiled code shares.
+FINAL_STEPS, WARNED_STEPS, HAS_ENDED = range(3)
 Method = TypeVar("Method", bound=Callable[..., object])
 
 
@@ -40,8 +46,13 @@ class Setup:
     version: int
     guid: str
     identifier: str
-    logs_only_on_request: bool
+    is_python: bool
+    is_ours: bool
+    log_categories: list[str]
+    """Those for warnings and errors, if it declares any."""
     can_serialise: bool
+    time_unit: float
+    """In seconds. The start and the stop time are in this unit."""
     start_time: float
     stop_time: float | None
     tolerance: float | None
@@ -64,8 +75,11 @@ def checked(method: Method) -> Method:
             result = method(session, *arguments)
         except FMICallException as error:
             raise InputError(session.failed(error.function, error.status)) from None
-        if session.log.messages and session.setup.logs_only_on_request and session.log.has_error():
+        if session.log.messages and session.setup.is_python and session.log.has_error():
             raise InputError(session.log.after("The FMU reports an error."))
+        if session.log.chatter[0] > log.MOST_CHATTER and not session.setup.is_python:
+            session.log.chatter[0] = -math.inf
+            session.set_logging(False)
         return result
 
     return cast(Method, call)
@@ -78,7 +92,10 @@ class FmuSession:
         self.setup, self.log = setup, log.Log()
         self.fmu: Any = None
         self._worst_status = log.OK
-        self._is_running = False
+        self._is_running = self._may_go_back = False
+        self.control = np.array([math.inf, 0.0, 0.0])
+        """For how many more steps no earlier state will be restored; how many steps returned a
+        warning; and whether the FMU has ended the simulation."""
         self._handles: dict[str, object] = {}
 
     def failed(self, function: str, status: int) -> str:
@@ -101,7 +118,8 @@ class FmuSession:
             self.fmu.exitConfigurationMode()
         for calls, values in setup.starts:
             self._set(calls, values)
-        self._set(setup.inputs, inputs)
+        if setup.version != 2 or setup.is_ours:  # FMI 2 takes none yet. Ours take constants.
+            self._set(setup.inputs, inputs)
         if setup.version == 2:
             self.fmu.setupExperiment(setup.tolerance, setup.start_time, setup.stop_time)
             self.fmu.enterInitializationMode()
@@ -130,8 +148,8 @@ class FmuSession:
             raise InputError(f"its binary does not hold the functions of FMI {setup.version}")
         if hasattr(fmu.dll, "finalizePythonInterpreter"):
             finalise_at_exit(setup.folder, setup.identifier)
-        # Other FMUs log their errors anyway, and on request would log every call.
-        options: dict[str, object] = {"loggingOn": setup.logs_only_on_request}
+        # Some give no reason for a failure unless logging is on.
+        options: dict[str, object] = {"loggingOn": setup.is_python or not setup.log_categories}
         if setup.version == 3:
             options["logMessage"] = lambda _, status, category, text: self.log.add(status, text)
         else:
@@ -140,6 +158,15 @@ class FmuSession:
         if not fmu.component:
             raise InputError("Failed to instantiate model")
         self.fmu = fmu
+        if not options["loggingOn"]:
+            self.set_logging(True)
+
+    def set_logging(self, is_on: bool) -> None:
+        with suppress(FMICallException):  # The FMU works without.
+            if self.setup.version == 1:
+                self.fmu.fmi1SetDebugLogging(self.fmu.component, b"\1" if is_on else b"\0")
+            else:
+                self.fmu.setDebugLogging(is_on, self.setup.log_categories if is_on else [])
 
     @checked
     def exchange(self, inputs: Values) -> Values | None:
@@ -148,37 +175,75 @@ class FmuSession:
         return None if self.setup.version == 1 else self._get()
 
     @checked
-    def begin(self, inputs: Values) -> tuple[Values, list[str]]:
-        """End the initialisation. Return the outputs, and the warnings that it logged."""
+    def begin(self, inputs: Values) -> Values:
+        """End the initialisation, and return the outputs."""
         self._set(self.setup.inputs, inputs)
         if self.setup.version == 1:
             self.fmu.initialize(self.setup.start_time, self.setup.stop_time)
         else:
             self.fmu.exitInitializationMode()
         self._is_running = True
-        self._begun()
-        return self._get(), self.log.warnings()
+        try:
+            self._begun()
+        except SimulationEndedError:
+            raise InputError(
+                self.log.after("it ends the simulation before the first step.")
+            ) from None
+        return self._get()
+
+    def warnings(self, forget: bool = False) -> list[str]:
+        found, silent = self.log.warnings(), int(self.control[WARNED_STEPS])
+        if forget:
+            self.log.forget_warnings()
+        return found or [f"{silent:,} of its steps returned a warning, with no message."] * bool(
+            silent
+        )
 
     def _begun(self) -> None:
         pass
 
     @checked
-    def step(self, t: float, dt: float, inputs: Values) -> Values:
-        self._advance(self.setup.start_time + t, dt, inputs)
-        return self._get()
+    def step(self, t: float, dt: float, inputs: Values) -> tuple[Values, float | None]:
+        """The outputs; and if the FMU ends the simulation, the seconds at which it does."""
+        start, unit, end = self.setup.start_time, self.setup.time_unit, None
+        if not self.control[HAS_ENDED]:  # Sub-steps may follow the end.
+            self.control[FINAL_STEPS] -= 1
+            try:
+                self._advance(start + t * (1 / unit), dt * (1 / unit), inputs)
+            except SimulationEndedError as request:
+                self.control[HAS_ENDED], end = 1, (request.args[0] - start) * unit
+        return self._get(), end
+
+    @property
+    def _is_final(self) -> bool:
+        """FMI's noSetFMUStatePriorToCurrentPoint. Some FMUs take a step without it as a trial."""
+        return bool(self.control[FINAL_STEPS] >= 0)
 
     def _advance(self, t: float, dt: float, inputs: Values) -> None:
+        """In the FMU's own time."""
+        fmu, version = self.fmu, self.setup.version
         self._set(self.setup.inputs, inputs)
-        if self.setup.version == 1:
-            self.fmu.doStep(t, dt)
-        elif (answer := self.fmu.doStep(t, dt, False)) and answer[1]:
-            self._check_end(answer[3])
+        flags, reached = [ctypes.c_bool() for _ in range(3)], ctypes.c_double(t + dt)
+        answers = [*map(ctypes.byref, flags), ctypes.byref(reached)] if version == 3 else []
+        flag = b"\1" if version == 1 else self._is_final  # For FMI 1, it says that the step is new.
+        try:
+            # FMPy's own doStep drops the status, and FMI 3's answers if that is "discard".
+            status = getattr(fmu, f"fmi{version}DoStep")(fmu.component, t, dt, flag, *answers)
+            self.control[WARNED_STEPS] += status == log.WARNING
+        except FMICallException as error:
+            if error.status != log.DISCARD or not (flags[1] or self._has_terminated(reached)):
+                raise
+            flags[1].value = True
+        if flags[1]:
+            raise SimulationEndedError(reached.value)
 
-    def _check_end(self, time: float) -> None:
-        """The FMU asks to stop, which is no fault at the stop time."""
-        stop = self.setup.stop_time
-        if stop is None or time < stop * (1 - 1e-12):
-            raise InputError(self.log.after("the FMU asks to end the simulation."))
+    def _has_terminated(self, reached: ctypes.c_double) -> bool:
+        with suppress(FMICallException):
+            if self.setup.version == 2 and self.fmu.getBooleanStatus(fmi2.fmi2Terminated):
+                with suppress(FMICallException):
+                    reached.value = self.fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
+                return True
+        return False
 
     def _set(self, calls: Calls, values: Values) -> None:
         first = 0
@@ -207,8 +272,14 @@ class FmuSession:
         return values
 
     @checked
-    def save(self, key: str | None) -> SavedState:
-        """Without a key, the state is serialised if it can be. A key's earlier state is dropped."""
+    def save(self, key: str | None, is_for_here: bool = True) -> SavedState:
+        """Without a key, the state is serialised if it can be. A key's earlier state is dropped.
+
+        A key is for an iteration, which only ever goes back by the step that follows.
+        """
+        self._may_go_back |= key is None and is_for_here
+        if is_for_here:
+            self.control[FINAL_STEPS] = not self._may_go_back
         handle = self.fmu.getFMUState()
         if key is None and self.setup.can_serialise:
             stored = self.fmu.serializeFMUState(handle)
@@ -231,7 +302,8 @@ class FmuSession:
             self.fmu.setFMUState(self._handles[stored])
         else:
             raise InputError("it cannot serialise its state, so only its own snapshots fit it.")
-        self._worst_status = log.OK
+        self._worst_status, self.control[HAS_ENDED] = log.OK, 0
+        self.control[FINAL_STEPS] = max(self.control[FINAL_STEPS], not self._may_go_back)
         self._restore_own_state(own)
 
     def _own_state(self) -> float:

@@ -1,8 +1,11 @@
 """A slave that is an FMU: in this process or in a child, stepped by FMPy or by compiled code."""
 
+import math
+import re
 import shutil
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +16,13 @@ from cosim.fmi.importing.archive import CO_SIMULATION, Archive
 from cosim.fmi.importing.isolation import IsolatedSession
 from cosim.fmi.importing.model_exchange import ModelExchangeSession
 from cosim.fmi.importing.session import Calls, FmuSession, Setup, Values
+from cosim.fmi.importing.validation import findings_of
 from cosim.fmi.importing.variables import Variables
 from cosim.fmi.recipe import run_values
 from cosim.model import string_table
 from cosim.model.component import RunContext
 from cosim.model.ports import Description
-from cosim.model.slave import Slave
+from cosim.model.slave import SimulationEndedError, Slave
 from cosim.model.variables import FloatArray
 
 
@@ -29,6 +33,9 @@ class FmuOptions:
     isolate: bool | None = None
     """None leaves it to what the FMU needs."""
     timeout: float = 300.0
+    start_time: float = 0.0
+    time_unit: float = 1.0
+    """Both in seconds."""
 
 
 class FmuSlave(Slave):
@@ -47,7 +54,8 @@ class FmuSlave(Slave):
         self._run, self._name = run, name
         self._flags = archive.flags(self.options.interface)
         self._is_energyplus = energyplus.idf_name(archive) is not None
-        self._resources = ExitStack()
+        self._resources, self._period = ExitStack(), 1.0
+        self._warnings: Callable[[], list[str]] = list
         self.can_restore = bool(self._flags.canGetAndSetFMUstate) and not self._is_energyplus
         # pythonfmu offers it for any model, and a try that fails would end the instance.
         self.can_serialise = bool(self._flags.canSerializeFMUstate) and not archive.is_python
@@ -62,6 +70,7 @@ class FmuSlave(Slave):
         )
 
     def check_period(self, period: float) -> None:
+        self._period = period
         if self._is_energyplus:
             energyplus.check(self.archive, self._run, period)
         if self.options.interface != CO_SIMULATION:
@@ -72,7 +81,8 @@ class FmuSlave(Slave):
             raise InputError(
                 "it cannot vary its step, so the duration must be a whole number of its periods."
             )
-        if not _divides(own := float(self._flags.fixedInternalStepSize or period), period):
+        own = float(self._flags.fixedInternalStepSize or 0) * self.options.time_unit
+        if own and not _divides(own, period):
             raise InputError(f"its period must be a multiple of its internal step, {own:g} s.")
 
     def initialise(self, memory: FloatArray) -> None:
@@ -106,23 +116,32 @@ class FmuSlave(Slave):
             port.name for port in self.description.having("output")
         )
         self._outputs = [ports[name].offset for name in order]
-        start = energyplus.start_time(self._run) if self._is_energyplus else 0.0
+        start = energyplus.start_time(self._run) if self._is_energyplus else self.options.start_time
         stated = model.defaultExperiment and model.defaultExperiment.tolerance
         tolerance = float(stated) if stated else None
         if self.options.interface != CO_SIMULATION:
             # The solver starts afresh at each step, and its errors add up over the steps.
             tolerance = min(tolerance or 1, 1e-8)
         structure, starts = self._start_calls()
+        unit, names = self.options.time_unit, [each.name for each in model.logCategories]
+        stop = None if self._run.duration is None else (start + self._run.duration) / unit
+        if stop and (self._period % 1 or start % 1 or unit != 1):
+            stop += 4 * math.ulp(abs(stop) + abs(start))  # 0.2 + 0.1 is beyond 0.3.
         return Setup(
             folder=folder,
             name=self._name,
             version=self.archive.version,
             guid=model.guid,
             identifier=self._flags.modelIdentifier,
-            logs_only_on_request=self.archive.is_python,
+            is_python=self.archive.is_python,
+            is_ours=self.archive.is_ours,
+            log_categories=[
+                name for name in names if re.search("warn|discard|error|fatal", name, re.I)
+            ],
             can_serialise=bool(self._flags.canSerializeFMUstate),
-            start_time=start,
-            stop_time=self._run.duration and start + self._run.duration,
+            time_unit=unit,
+            start_time=start / unit,
+            stop_time=stop,
             tolerance=self.options.tolerance or tolerance,
             structure=structure,
             starts=starts,
@@ -173,15 +192,27 @@ class FmuSlave(Slave):
             if not is_last:
                 outputs = self._session.exchange(self._read_inputs())
             else:
-                outputs, warnings = self._session.begin(self._read_inputs())
-                # Under the fmi engine, the model has given them.
+                outputs, self._warnings = (
+                    self._session.begin(self._read_inputs()),
+                    self._session.warnings,
+                )
+                # Ours log their notes too. Under the fmi engine, the model has given them.
+                remarks = self._session.warnings(True) if self.archive.is_ours else []
                 if not (self.description.notes or self.description.warnings):
-                    self.description.notes += warnings
+                    self.description.notes += remarks
         if outputs is not None:
             self._write_outputs(outputs)
 
     def step(self, t: float, dt: float) -> None:
-        self._write_outputs(self._session.step(t, dt, self._read_inputs()))
+        outputs, end = self._session.step(t, dt, self._read_inputs())
+        self._write_outputs(outputs)
+        if end is not None:
+            raise SimulationEndedError(end)
+
+    def warnings(self) -> list[str]:
+        with suppress(InputError):  # Its process may have ended.
+            return self.description.warnings + self._warnings()
+        return self.description.warnings
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, native.NativeCallError):
@@ -194,9 +225,9 @@ class FmuSlave(Slave):
         return self._session.save(None)
 
     def lasting_state(self) -> object:
-        if not self.can_serialise:
+        if not (self.can_serialise and self.can_restore):
             raise InputError(f"{self.archive.path.name} cannot serialise its state.")
-        return self.get_state()
+        return self._session.save(None, False)
 
     def set_state(self, state: object) -> None:
         self._session.restore(state)
@@ -205,12 +236,12 @@ class FmuSlave(Slave):
         self._checkpoint = self._session.save("checkpoint")
 
     def terminate(self) -> None:
+        logged = self.warnings()[len(self.description.warnings) :]
+        self._warnings = lambda: logged
         self._resources.close()
 
     def validate(self) -> list[str]:
-        from fmpy.validation import validate_fmu
-
-        return list(validate_fmu(str(self.archive.path)))
+        return findings_of(self.archive)
 
 
 def _divides(part: float, whole: float | None) -> bool:

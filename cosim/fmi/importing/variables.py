@@ -10,7 +10,7 @@ from typing import Any
 from fmpy.model_description import Dimension, ModelDescription, ModelVariable
 
 from cosim import units
-from cosim.errors import InputError
+from cosim.errors import InputError, at
 from cosim.model.ports import Causality, Port, PortValue, check_length
 from cosim.model.settings import limits
 
@@ -23,14 +23,18 @@ _KINDS: dict[str, type] = {
     "String": str,
     "Binary": bytes,
 }
-
+_SET_BY_US = ("input", "parameter", "structuralParameter")
 
 Call = tuple[str, list[int], int]
 """One get or set call: the type in its name, the value references, and how many values."""
 
 
 class Variables:
-    """`shown` names local variables to offer as outputs. `sizes` holds structural parameters."""
+    """`shown` names local variables to offer as outputs. `sizes` holds structural parameters.
+
+    The names in `linked` have a connection, and those in `given` a value. A tunable parameter with
+    a connection is an input. Of a settable variable's aliases, only the one in use is offered.
+    """
 
     def __init__(
         self,
@@ -38,8 +42,11 @@ class Variables:
         stated_units: Mapping[str, str] | None = None,
         shown: Collection[str] = (),
         sizes: Mapping[str, int] | None = None,
+        linked: Collection[str] = (),
+        given: Collection[str] = (),
     ) -> None:
-        self._model = model
+        self._model, self._linked = model, linked
+        self._base_units = {item.name: item.baseUnit for item in model.unitDefinitions}
         self.ports: dict[str, Port] = {}
         self.settable: dict[str, Port] = {}
         self.starts: dict[str, PortValue] = {}
@@ -47,17 +54,19 @@ class Variables:
         """The FMU's variable behind each name."""
         self.elements: dict[str, list[str]] = {}
         needs = {item.variable.name: item.dependencies for item in model.outputs}
-        for variable in model.modelVariables:
+        offered = _offered(model.modelVariables, {*linked, *given})
+        for variable in offered.values():
             if variable.type in _KINDS and variable.alias != "negatedAlias" and not variable.clocks:
                 unit = (stated_units or {}).get(variable.name) or self._unit(variable)
                 self._add(variable, unit, shown, sizes or {})
+        inputs = [name for name, port in self.ports.items() if port.causality == "input"]
+        # An FMU need not list a tunable parameter among an output's dependencies.
+        tuned = [name for name in inputs if self.owners[name].causality == "parameter"]
         for name, port in self.ports.items():
-            if (needed := needs.get(self.owners[name].name)) is not None:
-                inputs = (item.name for item in needed if item.causality == "input")
-                self.ports[name] = replace(
-                    port,
-                    depends_on=tuple(key for item in inputs for key in self.elements.get(item, ())),
-                )
+            if (needed := needs.get(_original(self.owners[name]).name)) is not None:
+                names = (offered[item.name].name for item in needed if item.causality == "input")
+                keys = (key for item in names for key in self.elements.get(item, ()))
+                self.ports[name] = replace(port, depends_on=(*keys, *tuned))
 
     def _add(
         self,
@@ -76,14 +85,29 @@ class Variables:
         if variable.causality in ("parameter", "structuralParameter") or (
             causality == "input" and variable.variability == "parameter"
         ):
-            causality = "parameter"
+            is_tunable = (variable.causality, variable.variability) == ("parameter", "tunable")
+            is_linked = any(name in self._linked for name in (variable.name, *names))
+            causality = "input" if is_tunable and is_linked else "parameter"
+        listed = getattr(variable.declaredType, "items", ())
+        # FMI 1 numbers the items by their order.
+        items = tuple(
+            (item.name, int(index if item.value is None else item.value))
+            for index, item in enumerate(listed, 1)
+        )
         is_port = causality != "output" or variable.causality == "output"
         has_start = variable.start is not None and variable.variability != "constant"
         starts = _starts(variable, kind)
         for index, name in enumerate(names):
             bounds = limits(_bounds(variable), unit)
             port = Port(
-                name, causality, len(self.ports), kind, unit, variable.description or "", bounds
+                name,
+                causality,
+                len(self.ports),
+                kind,
+                unit,
+                variable.description or "",
+                bounds,
+                items=items,
             )
             self.owners[name], self.starts[name] = variable, starts[min(index, len(starts) - 1)]
             if is_port or name in shown or name.rpartition("[")[0] in shown:
@@ -102,16 +126,21 @@ class Variables:
         if _KINDS[variable.type] is not float:
             return "1"
         unit = _declared(variable, "unit") or None
-        base = next(
-            (item.baseUnit for item in self._model.unitDefinitions if item.name == unit), None
-        )
-        if unit and base:
+        if unit and (base := self._base_units.get(unit)):
             powers = {key: getattr(base, key) for key in units.BASE_UNITS if getattr(base, key)}
             unit = units.define(unit, powers, units.Conversion(base.factor, base.offset))
         with suppress(InputError):  # An unknown unit is refused where it is first converted.
             if unit and _declared(variable, "relativeQuantity"):
                 return units.difference(unit)
         return unit
+
+    def time_unit(self) -> float:
+        """The seconds in one unit of the FMU's own time."""
+        own = next(
+            (item for item in self._model.modelVariables if item.causality == "independent"), None
+        )
+        with at(f'its independent variable "{own and own.name}" is no time'):
+            return units.conversion(own and self._unit(own), "s").scale
 
     def calls(self, names: Iterable[str]) -> tuple[list[Call], list[str]]:
         """The calls that reach these names, by whole variables, and the order of their values."""
@@ -129,6 +158,27 @@ class Variables:
             )
             order += elements
         return calls, order
+
+
+def _original(variable: ModelVariable) -> ModelVariable:
+    """FMPy lists each alias of FMI 3 as a variable of its own."""
+    return variable.alias if isinstance(variable.alias, ModelVariable) else variable
+
+
+def _offered(variables: Iterable[ModelVariable], used: Collection[str]) -> dict[str, ModelVariable]:
+    """Two ports for one settable variable would overwrite each other, so one stands for all."""
+    offered = {}
+    for variable in variables:
+        original = _original(variable).name
+        if original == variable.name or variable.causality not in _SET_BY_US:
+            offered[variable.name] = variable
+        elif any(name == variable.name or name.startswith(f"{variable.name}[") for name in used):
+            if (other := offered[original].name) in used:
+                raise InputError(
+                    f"{variable.name} and {other} are one variable. Use only one name."
+                )
+            offered[original] = variable
+    return offered
 
 
 def _length(dimension: Dimension, sizes: Mapping[str, int]) -> int:

@@ -106,6 +106,7 @@ class Forecast(Command):
     def show(self, summary: JsonObject) -> None:
         count = summary["forecaster"]["forecasts"]
         super().show(summary | {"title": f"{summary['title']}: {count:,} forecasts"})
+        print(f"\nModel: {self.out}/{FORECASTER}", end="")
 
 
 def _read(request: Forecast) -> tuple[History, list[str], tuple[int, int]]:

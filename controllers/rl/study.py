@@ -221,6 +221,7 @@ class Train(BatchCommand):
                 for name, named in labels.items()
             ]
             print_table((test, *runs, ""), rows, numeric=range(1, len(runs) + 1))
+        print(f"\nPolicy: {self.out}/{POLICY}", end="")
 
 
 def _shaping(plant: Plant, sources: JsonObject) -> JsonObject:

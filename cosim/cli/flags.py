@@ -56,7 +56,7 @@ _SHARED: dict[str, Argument | Option] = {
 class Flags:
     """Each annotated attribute is an argument or a flag. One without a default is required.
 
-    A list or a dictionary starts empty, and its flag may be repeated.
+    A list or a dictionary needs none, and its flag may be repeated.
     """
 
     def main(self, name: str) -> None:
@@ -71,7 +71,8 @@ class Flags:
             kind, own = get_args(hint) if get_origin(hint) is Annotated else (hint, None)
             if get_origin(kind) is not ClassVar and name != "progress":
                 empty = {list: (), dict: None}.get(get_origin(kind), _REQUIRED)
-                default = _REQUIRED if kind is Path else getattr(cls, name, empty)
+                is_needed_folder = name == "out" and kind is Path  # It would inherit None.
+                default = _REQUIRED if is_needed_folder else getattr(cls, name, empty)
                 about = own or _SHARED.get(name) or Option("", "")
                 found.append(Attribute(name, kind, about, default))
         return sorted(
@@ -85,7 +86,9 @@ class Flags:
         for name, kind, _, default in cls.attributes():
             value = given.get(name, default)
             if (container := get_origin(kind)) in (list, dict):
-                value = container([value] if isinstance(value, str) else value or ())
+                value = default if value is None else value
+                is_empty = value is None or value is _REQUIRED
+                value = container(() if is_empty else [value] if isinstance(value, str) else value)
             setattr(flags, name, value)
         return flags
 
@@ -120,7 +123,7 @@ class Attribute(NamedTuple):
     name: str
     kind: object
     description: Argument | Option
-    default: object
+    default: Any
 
     @property
     def flag(self) -> str:
@@ -139,11 +142,14 @@ class Attribute(NamedTuple):
         kind = kinds.pop() if kinds in ({bool}, {int}, {float}, {Path}) else str
         default = _REQUIRED if is_required else self.default
         if get_origin(self.kind) in (list, dict):
-            kind, default = list[str], None if isinstance(about, Option) else _REQUIRED
+            item = kind if get_origin(self.kind) is list and kind is not bool else str
+            kind = list[item]  # type: ignore[valid-type]
+            default = None if isinstance(about, Option) else _REQUIRED
         if isinstance(about, Argument):
             marker = typer.Argument(help=about.help)
         else:
-            marker = typer.Option(self.flag, metavar=about.metavar or None, help=about.help)
+            flag = f"{self.flag}/--no-{self.flag[2:]}" if default is True else self.flag
+            marker = typer.Option(flag, metavar=about.metavar or None, help=about.help)
         return inspect.Parameter(
             self.name,
             inspect.Parameter.KEYWORD_ONLY,
@@ -153,7 +159,7 @@ class Attribute(NamedTuple):
 
     def read(self, given: Any) -> object:
         if get_origin(self.kind) is dict:
-            return assignments(given, self.flag)
+            return dict(self.default or {}) | assignments(given, self.flag)
         if getattr(self.description, "many", False):
             values = listed(str(given), self.flag)
             return values if len(values) > 1 else values[0]

@@ -34,4 +34,9 @@ class Study(BatchCommand):
             raise InputError(unknown("study", self.name, studies))
         self.batch()  # Its options are checked even if the study has no cases.
         found: Findings = installation.load("studies", self.name)(self)
+        found.provenance |= {
+            "scenario": str(self.scenario or ""),
+            "weather": str(self.weather or ""),
+            "overrides": {key: str(value) for key, value in self.overrides.items()},
+        }
         return found

@@ -152,8 +152,6 @@ def print_cases(summary: Summary) -> None:
 def finish(summary: Summary, out: Path) -> None:
     """Name the files. It exits with 1 if a case failed."""
     print()
-    for path in sorted(out.glob("*.npz")):
-        print(f"{path.stem.capitalize()}: {path}")
     print(f"The whole table: {out / CSV}\n" * (out / CSV).exists() + f"Report: {out / REPORT}")
     if summary["status"] != "ok":
         raise typer.Exit(1)

@@ -15,7 +15,7 @@ def plain(value: object) -> Any:
     def converted(other: object) -> object:
         return other.tolist() if hasattr(other, "tolist") else str(other)
 
-    return json.loads(json.dumps(value, default=converted))
+    return json.loads(json.dumps(value, default=converted, skipkeys=True))
 
 
 def digest(path: str | Path) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from cosim.io import installation
 from cosim.io.atomic import write_atomically
+from cosim.io.plain_data import plain
 from cosim.results.folder import SUMMARY
 
 SUMMARY_FORMAT = 1
@@ -37,4 +38,5 @@ def new_summary(
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    write_atomically(folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+    text = json.dumps(plain(summary), indent=1, ensure_ascii=False)
+    write_atomically(folder / SUMMARY, text + "\n")

@@ -134,3 +134,78 @@ def relay(path: Path, other_types: bool = True) -> Path:
 <ContinuousStateDerivative valueReference="2"/><EventIndicator valueReference="3"/></ModelStructure>
 </fmiModelDescription>"""
     return _build(path, "relay.c", "x86_64-linux/relay", xml, (), {})
+
+
+HABITS = "plain ends warns warns_silently fails chatters crashes decays saturates gives_up".split()
+# In the order of their value references: name, attributes and start.
+_STRICT_REALS = [
+    ("time", 'causality="independent"', None),
+    ("rate", 'causality="input"', 1),
+    ("x", 'causality="output" initial="exact"', 0),
+    ("der(x)", "", None),
+    ("gain", 'causality="parameter" variability="tunable"', 1),
+    ("onset", 'causality="parameter" variability="fixed"', 0),
+    *((name, 'causality="output"', None) for name in ("own_time", "trials", "delayed", "remarks")),
+]
+
+
+def strict(
+    path: Path,
+    version: int = 2,
+    experiment: str = "",
+    time_unit: str = "s",
+    options: Sequence[str] = (),
+    spare_variables: int = 0,
+) -> Path:
+    """See strict.c. In FMI 3, `rate`, `x` and `gain` each have an alias, such as `other_x`."""
+    is_new, first = version == 3, 0 if version == 3 else 1
+
+    def variable(kind: str, name: str, reference: int, general: str, typed: str) -> str:
+        head = f'name="{name}" valueReference="{reference}" {general}'
+        if not is_new:
+            return f"<ScalarVariable {head}><{kind} {typed}/></ScalarVariable>"
+        alias = f'<Alias name="other_{name}"/>' * (name in ("rate", "x", "gain"))
+        kind = kind.replace("Real", "Float64")
+        return f"<{kind} {head} {typed}>{alias}</{kind}>"
+
+    def unknowns(tag: str, group: str, references: Sequence[int]) -> str:
+        if is_new:
+            return "".join(f'<{tag} valueReference="{each}"/>' for each in references)
+        listed = "".join(f'<Unknown index="{each + 1}"/>' for each in references)
+        return f"<{group}>{listed}</{group}>"
+
+    typed = {"time": f'unit="{time_unit}"', "der(x)": f'derivative="{2 + first}"'}
+    variables = [
+        variable("Real", name, index, general, typed.get(name, ""))
+        if start is None
+        else variable("Real", name, index, general, f'start="{start}"')
+        for index, (name, general, start) in enumerate(_STRICT_REALS)
+    ]
+    fixed = 'causality="parameter" variability="fixed"'
+    variables.append(variable("Enumeration", "habit", 20, fixed, 'declaredType="Habit" start="1"'))
+    variables += [
+        variable("Real", f"zone[{number}].wall.area", 100 + number, fixed, 'start="1"')
+        for number in range(1, spare_variables + 1)
+    ]
+    items = "".join(
+        f'<Item name="{name}" value="{value}"/>' for value, name in enumerate(HABITS, 1)
+    )
+    if is_new:
+        habit = f'<EnumerationType name="Habit">{items}</EnumerationType>'
+    else:
+        habit = f'<SimpleType name="Habit"><Enumeration>{items}</Enumeration></SimpleType>'
+    interface = f'modelIdentifier="strict" canGetAndSetFMU{"State" if is_new else "state"}="true"'
+    xml = f"""<fmiModelDescription fmiVersion="{version}.0" modelName="strict"
+ {"instantiationToken" if is_new else "guid"}="strict" variableNamingConvention="structured">
+<ModelExchange {interface} {'needsCompletedIntegratorStep="true"' * is_new}/>
+<CoSimulation {interface} canHandleVariableCommunicationStepSize="true"/>
+<UnitDefinitions><Unit name="s"><BaseUnit s="1"/></Unit>
+<Unit name="h"><BaseUnit s="1" factor="3600"/></Unit></UnitDefinitions>
+<TypeDefinitions>{habit}</TypeDefinitions><DefaultExperiment {experiment}/>
+<ModelVariables>{"".join(variables)}</ModelVariables>
+<ModelStructure>{unknowns("Output", "Outputs", [2, 6, 7, 8, 9])}
+{unknowns("ContinuousStateDerivative", "Derivatives", [3])}
+{unknowns("InitialUnknown", "InitialUnknowns", [3, 6, 7, 8, 9])}</ModelStructure>
+</fmiModelDescription>"""
+    binary = "x86_64-linux/strict" if is_new else "linux64/strict"
+    return _build(path, "strict.c", binary, xml, [*options, *["-DFMI3"] * is_new, "-lm"], {})

@@ -24,6 +24,7 @@ from fmpy.fmi1 import FMICallException
 
 from cosim.errors import InputError
 from cosim.fmi.importing import log
+from cosim.fmi.importing.thread_keys import ThreadKeys
 from cosim.fmi.importing.variables import Call
 from cosim.fmi.shutdown import finalise_at_exit
 from cosim.model.ports import PortValue
@@ -97,6 +98,7 @@ class FmuSession:
         """For how many more steps no earlier state will be restored; how many steps returned a
         warning; and whether the FMU has ended the simulation."""
         self._handles: dict[str, object] = {}
+        self._thread_keys = ThreadKeys(setup.guid)
 
     def failed(self, function: str, status: int) -> str:
         self._worst_status = max(self._worst_status, status)
@@ -108,7 +110,8 @@ class FmuSession:
         """Instantiate it, set its start values, and enter initialisation mode."""
         setup = self.setup
         try:
-            self._instantiate()
+            with self._thread_keys.watching():
+                self._instantiate()
         except Exception as error:  # FMPy raises bare exceptions.
             raise InputError(self.log.after(_load_fault(error))) from None
         if setup.structure:
@@ -322,6 +325,7 @@ class FmuSession:
             if self._is_running and self._worst_status < log.ERROR:
                 fmu.terminate()
         fmu.freeInstance()
+        self._thread_keys.take_back()
 
 
 @functools.cache

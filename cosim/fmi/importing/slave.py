@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, at
-from cosim.fmi.importing import energyplus, native
+from cosim.fmi.importing import energyplus, native, thread_keys
 from cosim.fmi.importing.archive import CO_SIMULATION, Archive
 from cosim.fmi.importing.isolation import IsolatedSession
 from cosim.fmi.importing.model_exchange import ModelExchangeSession
@@ -63,6 +63,7 @@ class FmuSlave(Slave):
             self._flags.canBeInstantiatedOnlyOncePerProcess
             # Python FMUs with one module name all run the first, and a second instance can crash.
             or (archive.is_python and not archive.is_ours)
+            or thread_keys.are_running_out()
         )
         wanted = self.options.isolate
         self.is_isolated = self._is_energyplus or bool(

@@ -24,6 +24,7 @@ class Solver(CVodeSolver):
         self._derivatives = (ctypes.c_double * self.nx)()
         sundials_core.SUNContext_ClearErrHandlers(self.sunctx)  # The first one prints.
         SUNContext_PushErrHandler(self.sunctx, self.ehfun_, None)
+        sundials_cvode.CVodeSetMaxHnilWarns(ctypes.c_void_p(self.cvode_mem), -1)
 
     def f(self, *arguments: object) -> int:
         return self._guarded(super().f, *arguments)
@@ -47,6 +48,8 @@ class Solver(CVodeSolver):
             # Left alone, CVode would look beyond the goal, where the inputs no longer hold.
             sundials_cvode.CVodeSetStopTime(ctypes.c_void_p(self.cvode_mem), ctypes.c_double(goal))
             flag = CVode(self.cvode_mem, goal, self.x, ctypes.byref(reached), _ONE_STEP)
+            if flag >= 0 and reached.value <= t and self._fault:  # Every later time is discarded.
+                break
             # CVode accepts a state that it has not shown to the FMU, which may still discard it.
             if flag >= 0 and not self._guarded(self._show, reached.value):
                 return flag == _ROOT_FOUND, reached.value

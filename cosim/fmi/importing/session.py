@@ -24,6 +24,7 @@ from fmpy.fmi1 import FMICallException
 
 from cosim.errors import InputError
 from cosim.fmi.importing import log
+from cosim.fmi.importing.location import plain_path
 from cosim.fmi.importing.thread_keys import ThreadKeys
 from cosim.fmi.importing.variables import Call
 from cosim.fmi.shutdown import finalise_at_exit
@@ -133,7 +134,7 @@ class FmuSession:
         return (fmi1.FMU1Slave, fmi2.FMU2Slave, fmi3.FMU3Slave)[self.setup.version - 1]
 
     def _instantiate(self) -> None:
-        setup, home = self.setup, Path.cwd()
+        setup, home, folder = self.setup, Path.cwd(), plain_path(self.setup.folder)
         name, callbacks = setup.name, None
         if setup.version < 3:
             name, callbacks = self.log.callbacks(setup.version, name)
@@ -141,7 +142,7 @@ class FmuSession:
             fmu = _lenient(self._fmpy_class())(
                 guid=setup.guid,
                 modelIdentifier=setup.identifier,
-                unzipDirectory=str(setup.folder),
+                unzipDirectory=str(folder),
                 instanceName=name,
             )
         finally:
@@ -150,7 +151,7 @@ class FmuSession:
         if not hasattr(fmu.dll, prefix + ("Terminate" + "Slave" * (setup.version == 1))):
             raise InputError(f"its binary does not hold the functions of FMI {setup.version}")
         if hasattr(fmu.dll, "finalizePythonInterpreter"):
-            finalise_at_exit(setup.folder, setup.identifier)
+            finalise_at_exit(folder, setup.identifier)
         # Some give no reason for a failure unless logging is on.
         options: dict[str, object] = {"loggingOn": setup.is_python or not setup.log_categories}
         if setup.version == 3:

@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 
 from pythonfmu import FmuBuilder
 
+from cosim.fmi.binary import mended
 from cosim.fmi.model_description import complete
 from cosim.fmi.recipe import RUN_PORTS, Recipe
 from cosim.fmi.runtime import ModelFmu
@@ -25,19 +26,41 @@ from cosim.model.ports import Port
 
 NEEDS = (
     "It needs Python 3.11 or newer with thermal-cosim installed, on 64-bit Linux or Windows. "
-    "A Linux host that is not itself Python may need libpython preloaded with LD_PRELOAD."
+    "Start a host that is not itself Python with that environment activated. On Linux, if the "
+    "FMU finds no libpython or that of another Python, name the right one in LD_PRELOAD."
 )
 _DESCRIPTION = "modelDescription.xml"
 _SLAVE_MODULE = Template(f"""\
-import ctypes
 import os
 import sys
+
+if sys.platform == "linux" and not sys.orig_argv:
+    # A libpython that came with the binary is hidden from extension modules, even from ctypes.
+    # An import is the one way left to open it again, globally. That it then fails does no harm.
+    from importlib.machinery import ExtensionFileLoader, ModuleSpec
+
+    with open("/proc/self/maps", "rb") as maps:
+        mapped = [os.fsdecode(line.split(None, 5)[-1].strip()) for line in maps]
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(os.RTLD_NOW | os.RTLD_NOLOAD | os.RTLD_GLOBAL)
+    for path in set(mapped):
+        if "/libpython%d.%d.so" % sys.version_info[:2] in path:
+            try:
+                ExtensionFileLoader("_", path).create_module(ModuleSpec("_", None, origin=path))
+            except ImportError:
+                pass
+    sys.setdlopenflags(flags)
+
+import ctypes
 
 # pythonfmu runs this file at each instantiation, and each time drops a reference to its globals.
 ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 # The copy of pythonfmu beside this file has no binaries, and must not hide the installed one.
 search_path = list(sys.path)
-sys.path[:] = filter(os.path.dirname(__file__).__ne__, search_path)
+here = os.path.dirname(__file__)
+for entry in search_path:
+    if str(entry).rstrip("/") == here:
+        sys.path.remove(entry)
 try:
     from $module import $runtime
 except ImportError as error:
@@ -119,7 +142,9 @@ def build_fmu(blueprint: Blueprint, identifier: str, destination: Path) -> None:
             whole.writestr(_DESCRIPTION, _description(plain.read(_DESCRIPTION), blueprint))
             for name in plain.namelist():
                 if name != _DESCRIPTION:
-                    whole.writestr(name, plain.read(name))
+                    content = plain.read(name)
+                    is_binary = name.startswith("binaries/")
+                    whole.writestr(name, mended(content) if is_binary else content)
         with replacing(destination) as partial:
             shutil.move(folder / "whole.fmu", partial)
 

@@ -8,6 +8,7 @@ the next step fails.
 
 import json
 import math
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -36,6 +37,7 @@ class ExportedFmu(Fmi2Slave):
 
     def __init__(self, **keywords: object) -> None:
         super().__init__(**keywords)
+        self.resources: str = os.fsdecode(self.resources)  # The mended binary gives bytes.
         self._folder = Path(self.resources)
         if (self._folder.parent / "modelDescription.xml").exists():
             # The binary adds the folder at each instantiation, and never takes it off.

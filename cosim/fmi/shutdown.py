@@ -1,4 +1,4 @@
-"""Let a Python process that has loaded pythonfmu's binary exit cleanly.
+"""Let a process that has loaded pythonfmu's binary exit cleanly.
 
 A binary that is still loaded at exit frees its interpreter handle twice, and corrupts the heap.
 Calling its `finalizePythonInterpreter` beforehand prevents that.
@@ -15,9 +15,17 @@ _binaries: set[str] = set()
 
 
 def finalise_at_exit(unpacked: Path, identifier: str) -> None:
-    # A host that embeds Python has no command line, and there the binary ends Python itself.
-    if sys.platform == "linux" and sys.orig_argv:
-        _binaries.add(str(unpacked.absolute() / "binaries" / "linux64" / f"{identifier}.so"))
+    if sys.platform != "linux":
+        return
+    path = str(unpacked.absolute() / "binaries" / "linux64" / f"{identifier}.so")
+    if sys.orig_argv:
+        _binaries.add(path)
+        return
+    # A host that embeds Python has no command line, and there the call ends Python itself. NumPy
+    # cannot start twice, so the binary must outlast the host's dlclose, and make the call at exit.
+    with suppress(OSError, AttributeError):
+        binary = ctypes.CDLL(path, mode=os.RTLD_NOLOAD | os.RTLD_NODELETE)
+        ctypes.CDLL(None)["__cxa_atexit"](binary.finalizePythonInterpreter, None, None)
 
 
 @atexit.register

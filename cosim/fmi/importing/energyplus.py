@@ -1,9 +1,12 @@
 """The rules that an FMU from EnergyPlusToFMU has, but does not declare."""
 
+import calendar
 import re
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime, time
+from dataclasses import dataclass
+from datetime import date, time, timedelta
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -15,6 +18,9 @@ from cosim.fmi.importing.session import FmuSession, Values
 from cosim.model.component import RunContext
 from cosim.units.time import DAY
 
+_COMMON_YEAR, _LEAP_YEAR = 2001, 2004
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
 
 def idf_name(archive: Archive) -> str | None:
     """None unless the FMU is one of these."""
@@ -25,31 +31,127 @@ def idf_name(archive: Archive) -> str | None:
     return idfs[0] if idfs and is_marked and not archive.is_python else None
 
 
-def start_time(run: RunContext) -> float:
-    """Its time is the seconds since 1 January of a year without a leap day."""
-    day = datetime(
-        2001, run.start.month, min(run.start.day, 28) if run.start.month == 2 else run.start.day
-    )
-    return (day - datetime(2001, 1, 1)).total_seconds()
+def start_time(archive: Archive, run: RunContext) -> float:
+    """Its time is the seconds since 1 January, with a leap day if its weather file has one."""
+    new_year = date(_LEAP_YEAR if _counts_leap_day(archive) else _COMMON_YEAR, 1, 1)
+    return ((new_year.replace(month=run.start.month) - new_year).days + run.start.day - 1) * DAY
 
 
-def check(archive: Archive, run: RunContext, period: float) -> None:
-    text = re.sub(r"!.*", "", archive.read(str(idf_name(archive))).decode("latin-1"))
+def check(archive: Archive, run: RunContext, period: float) -> list[str]:
+    """Raises InputError for what would give wrong results, and returns warnings."""
     problems = []
-    per_hour = re.search(r"(?:^|;)\s*Timestep\s*,\s*([1-9]\d*)", text, re.I)
-    if per_hour is None:
+    per_hour = _number(_fields(archive, "Timestep"), 0)
+    if not per_hour:
         problems.append("its IDF has no Timestep object, so its step is not known.")
-    elif (step := 3600 / int(per_hour[1])) != period:
+    elif (step := 3600 / per_hour) != period:
         problems.append(
             f"its IDF has a time step of {step:g} s, but it would be stepped at {period:g} s. "
             f'Give the slave period = "{step:g} s".'
         )
     if run.start.time() != time() or (run.duration or 0) % DAY:
         problems.append("EnergyPlus runs whole days only. Start at midnight, and run whole days.")
+    run_period = _run_period(archive)
+    problems += _calendar_faults(archive, run, run_period)
     if shutil.which("energyplus") is None:
         problems.append("it starts the program `energyplus`, which is not on the PATH.")
     if problems:
         raise InputError(*problems)
+    return _weekday_warnings(archive, run, run_period)
+
+
+@dataclass
+class _RunPeriod:
+    """What the FMU keeps of the IDF's first RunPeriod, when it writes the run's dates into it."""
+
+    is_old: bool
+    """Before version 9, EnergyPlus has no calendar of years."""
+    year: int
+    """0 if it is blank."""
+    new_year_weekday: int | None
+    """The IDF's weekday, counted back to 1 January. Monday is 0."""
+
+
+def _run_period(archive: Archive) -> _RunPeriod:
+    fields = _fields(archive, "RunPeriod")
+    is_old = 0 < _number(_fields(archive, "Version"), 0) < 9
+    weekday = None
+    with suppress(ValueError):
+        # The FMU drops the weekday of an object that ends before its switches do.
+        if len(fields) >= (11 if is_old else 12):
+            begin = date(_COMMON_YEAR, _number(fields, 1), 1).timetuple().tm_yday
+            stated = _WEEKDAYS.index(fields[5 if is_old else 7].capitalize())
+            weekday = (stated - (begin + _number(fields, 2) - 2)) % 7
+    return _RunPeriod(is_old, 0 if is_old else _number(fields, 3), weekday)
+
+
+def _calendar_faults(archive: Archive, run: RunContext, idf: _RunPeriod) -> Iterator[str]:
+    first = run.start.date()
+    last = (run.start + timedelta(seconds=max((run.duration or 0) - 1, 0))).date()
+    if last.year > first.year:
+        days = (date(first.year + 1, 1, 1) - first).days
+        yield (
+            f"it stops after 31 December, but the run goes on to {last}. "
+            f"Run at most {days} d from this start."
+        )
+    if first.month > 2 or last <= date(first.year, 2, 28):
+        return
+    # EnergyPlus picks a leap year by itself only for a run that starts on the leap day.
+    starts_on_it = (first.month, first.day) == (2, 29)
+    has_leap_year = calendar.isleap(idf.year) if idf.year else idf.is_old or starts_on_it
+    is_counted = _counts_leap_day(archive)
+    if is_counted and not has_leap_year:
+        yield (
+            "the run passes the end of February, where the FMU counts the 29th of its weather "
+            "file, but EnergyPlus skips it. Export it again with a leap year as the RunPeriod's "
+            "Begin Year and End Year, or keep the run to one side of that day."
+        )
+    elif is_counted != calendar.isleap(first.year):
+        yield (
+            f"the run passes the end of February {first.year}, which has {29 - is_counted} days, "
+            f"but that of its weather file has {28 + is_counted}. "
+            f"Start in a year that is {'' if is_counted else 'not '}a leap year."
+        )
+
+
+def _weekday_warnings(archive: Archive, run: RunContext, idf: _RunPeriod) -> list[str]:
+    first, own = run.start.date(), None
+    if idf.year:  # It overrules the weekday.
+        with suppress(ValueError):
+            own = first.replace(year=idf.year).weekday()
+    elif idf.new_year_weekday is not None:
+        own = (idf.new_year_weekday + int(start_time(archive, run) // DAY)) % 7
+    elif not idf.is_old:  # These are EnergyPlus's default years.
+        own = first.replace(year=2012 if (first.month, first.day) == (2, 29) else 2017).weekday()
+    ours = _WEEKDAYS[first.weekday()]
+    if own is None:
+        return [f"its IDF's RunPeriod gives no weekday, so {first} may not be a {ours} in it."]
+    if own == first.weekday():
+        return []
+    return [
+        f"{first} is a {ours}, but by its IDF's RunPeriod it is a {_WEEKDAYS[own]}, so its weekly "
+        "schedules are shifted. Start in a year that fits, or change the RunPeriod."
+    ]
+
+
+def _counts_leap_day(archive: Archive) -> bool:
+    return any(
+        re.search(rb"HOLIDAYS/DAYLIGHT SAVINGS,\s*YES\s*,", archive.read(name), re.I)
+        for name in archive.names
+        if re.fullmatch(r"resources/[^/]+\.epw", name)
+    )
+
+
+def _fields(archive: Archive, kind: str) -> list[str]:
+    """Those of the IDF's first object of this class."""
+    text = re.sub(r"!.*", "", archive.read(str(idf_name(archive))).decode("latin-1"))
+    found = re.search(rf"(?:^|;)\s*{kind}\s*,([^;]*)", text.removeprefix("ï»¿"), re.I)
+    return [field.strip() for field in found[1].split(",")] if found else []
+
+
+def _number(fields: list[str], index: int) -> int:
+    """The whole part, or 0 if there is none."""
+    digits = re.match(r"\d+", "".join(fields[index : index + 1]))
+    return int(digits[0]) if digits else 0
 
 
 def fatal_error(folder: Path) -> str:

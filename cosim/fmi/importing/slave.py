@@ -73,7 +73,7 @@ class FmuSlave(Slave):
     def check_period(self, period: float) -> None:
         self._period = period
         if self._is_energyplus:
-            energyplus.check(self.archive, self._run, period)
+            self.description.warnings += energyplus.check(self.archive, self._run, period)
         if self.options.interface != CO_SIMULATION:
             return
         if not self._flags.canHandleVariableCommunicationStepSize and not _divides(
@@ -117,7 +117,9 @@ class FmuSlave(Slave):
             port.name for port in self.description.having("output")
         )
         self._outputs = [ports[name].offset for name in order]
-        start = energyplus.start_time(self._run) if self._is_energyplus else self.options.start_time
+        start = self.options.start_time
+        if self._is_energyplus:
+            start = energyplus.start_time(self.archive, self._run)
         stated = model.defaultExperiment and model.defaultExperiment.tolerance
         tolerance = float(stated) if stated else None
         if self.options.interface != CO_SIMULATION:

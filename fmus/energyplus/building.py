@@ -54,6 +54,8 @@ class EnergyPlus(PythonComponent, DynamicPorts, Periodic):
         with problems.at(""):
             building = self.file or package.reference_building(self._named("building", "file"))
             idf = Idf(building, self.extra_objects)
+            with at(building.name), idf.naming_version():
+                run.notes.extend(idf.expand_templates(self.timeout))
             idf.locate_files()
         with problems.at(""):
             weather: Path = self.weather_file or package.reference_weather(
@@ -100,6 +102,7 @@ class EnergyPlus(PythonComponent, DynamicPorts, Periodic):
         process.send(
             {
                 "idf": idf.text(),
+                "unexpanded": idf.unexpanded,
                 "weather": str(weather),
                 "first_day": self._period.first_day.isoformat(),
                 "time_step": self._period.time_step,
@@ -108,7 +111,7 @@ class EnergyPlus(PythonComponent, DynamicPorts, Periodic):
             }
         )
         problems, units = Problems(), {}
-        with at(idf.path.name):
+        with at(idf.path.name), idf.naming_version():
             answer = process.receive()
         problems.lines += answer["problems"]
         for request, point in zip(requests, answer["points"], strict=True):
@@ -116,7 +119,7 @@ class EnergyPlus(PythonComponent, DynamicPorts, Periodic):
                 with problems.at(request.place):
                     units[request.port] = request.unit(*point)
         problems.raise_any()
-        with at(idf.path.name):
+        with at(idf.path.name), idf.naming_version():
             self.readings = np.array(process.receive()["values"], dtype=float)
         self._units = units
         self._note_errors(process)

@@ -1,11 +1,14 @@
 """Rewrite an IDF, so that EnergyPlus simulates the run's days at the run's time step."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cosim import InputError
 from cosim.extend import located, read_text
+from fmus.energyplus import package, templates
 from fmus.energyplus.period import Period
 from fmus.energyplus.ports import Request
 
@@ -23,7 +26,9 @@ class Idf:
         self.path = path
         text = read_text(path)
         self._pieces = _split(text, str(path)) + _split(extra_objects, "extra_objects")
-        self._objects = [[field.strip() for field in piece.split(",")] for piece in self._pieces]
+        self._objects = [_fields(piece) for piece in self._pieces]
+        self.unexpanded = self.text() if self._find("hvactemplate:.*") else ""
+        """The text as it was given, if it has templates."""
         if self._find("externalinterface.*"):
             raise InputError(
                 f"{path} has ExternalInterface objects, which wait for another master. "
@@ -38,9 +43,12 @@ class Idf:
         found = self._find(classes)
         for index, fields in enumerate(self._objects):
             if re.fullmatch(classes, fields[0], re.I):
-                self._pieces[index] = "\n" * self._pieces[index].count("\n")
-                self._objects[index] = [""]
+                self._remove(index)
         return found
+
+    def _remove(self, index: int) -> None:
+        self._pieces[index] = "\n" * self._pieces[index].count("\n")
+        self._objects[index] = [""]
 
     def _add(self, *fields: object) -> None:
         self._objects.append([str(field) for field in fields])
@@ -48,6 +56,51 @@ class Idf:
 
     def text(self) -> str:
         return "".join(piece + ";" * bool(piece.strip()) for piece in self._pieces) + "\n"
+
+    @contextmanager
+    def naming_version(self) -> Iterator[None]:
+        """Fields move between versions, and the errors that this causes do not say so."""
+        try:
+            yield
+        except InputError as error:
+            stated = _padded(self._find("version"), ["Version"], 2)[1]
+            version = tuple(map(int, re.findall(r"\d+", stated)[:2]))
+            if not version or version == package.VERSION:
+                raise
+            ours = ".".join(map(str, package.VERSION))
+            cure = (
+                "Convert it with IDFVersionUpdater, which comes with EnergyPlus's own installer"
+                if version < package.VERSION
+                else f"Save it for version {ours} in the tool that made it"
+            )
+            cause = f"it is written for EnergyPlus {stated}, but this is EnergyPlus {ours}. {cure}."
+            raise InputError(cause, *error.problems) from None
+
+    def expand_templates(self, timeout: float) -> list[str]:
+        """Replace the HVACTemplate objects. Returns the warnings of ExpandObjects."""
+        if not self.unexpanded:
+            return []
+        # It cuts long lines, and drops the whole of a line that holds a template.
+        given = "".join(",\n".join(fields) + ";\n" for fields in self._objects if fields[0])
+        pieces = _split(templates.expanded(given, timeout), "what ExpandObjects wrote")
+        new = Counter(tuple(_fields(piece)) for piece in pieces)
+        for index, fields in enumerate(self._objects):
+            if new[tuple(fields)]:
+                new[tuple(fields)] -= 1
+            else:
+                self._remove(index)
+        warnings, errors = list[str](), list[str]()
+        for kind, *rest in new.elements():
+            if kind.lower() != "output:preprocessormessage":
+                self._add(kind, *rest)
+            elif "energy+.idd" not in (text := " ".join(rest[2:])).lower():  # None is installed.
+                is_warning = rest[1].lower() in ("warning", "information")
+                if "Not enough fields" in text:  # It goes on without that object.
+                    is_warning, text = False, f"{text}. Add the missing fields, even if blank."
+                (warnings if is_warning else errors).append(f"ExpandObjects says: {text}")
+        if errors:
+            raise InputError(*errors)
+        return warnings
 
     def drives(self, actuator: Request) -> bool:
         """Whether the IDF's own programs hold this actuator."""
@@ -112,6 +165,10 @@ def _split(text: str, place: str) -> list[str]:
             f'{place} is not in IDF syntax: no ";" ends {" ".join(rest.split())[:60]!r}.'
         )
     return pieces
+
+
+def _fields(piece: str) -> Fields:
+    return [field.strip() for field in piece.split(",")]
 
 
 def _padded(found: list[Fields], default: Fields, length: int) -> Fields:

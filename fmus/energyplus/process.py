@@ -43,6 +43,7 @@ class EnergyPlusProcess:
         path = self._child.work / "eplusout.err"
         text = path.read_text("utf-8", "replace") if path.is_file() else ""
         text = re.sub(r"\n\s*\*\*\s+~~~\s+\*\*", " ", text)
+        text = re.sub(r".*HVACTemplate:\* objects found.*", "", text)  # We do expand them.
         lines = (" ".join(line.replace("**", " ").split()) for line in text.splitlines())
         found = (line.replace(" ", ": ", 1)[:500] for line in lines if re.match(pattern, line))
         return list(dict.fromkeys(found))

@@ -44,6 +44,8 @@ class Stepper:
 
     def run(self) -> None:
         runtime, state = self._api.runtime, self._state
+        if self._job["unexpanded"] and self._has_faulty_templates():
+            return
         # The earliest call of a time step: weather, schedules and gains all come after it.
         runtime.callback_begin_zone_timestep_before_set_current_weather(
             state, self._guarded(self._begin_step)
@@ -59,6 +61,18 @@ class Stepper:
         runtime.set_console_output_status(state, False)
         Path("in.idf").write_text(self._job["idf"], encoding="utf-8")
         runtime.run_energyplus(state, ["--weather", self._job["weather"], "in.idf"])
+
+    def _has_faulty_templates(self) -> bool:
+        """ExpandObjects checks no choice or range without an IDD, and takes defaults instead.
+
+        EnergyPlus checks them as it reads the file, and then refuses to simulate templates.
+        """
+        state = self._api.state_manager.new_state()
+        self._api.runtime.set_console_output_status(state, False)
+        Path("in.idf").write_text(self._job["unexpanded"], encoding="utf-8")
+        self._api.runtime.run_energyplus(state, ["--weather", self._job["weather"], "in.idf"])
+        self._api.state_manager.delete_state(state)
+        return b"<root>[HVACTemplate:" in Path("eplusout.err").read_bytes()
 
     def _guarded(self, action: Callable[[], None]) -> Callable[[int], None]:
         def callback(state: int) -> None:

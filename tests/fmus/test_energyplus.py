@@ -384,3 +384,74 @@ print(result["temperature"].tolist())"""
 def test_an_idf_reads_the_same_however_it_was_saved(tmp_path, ending, encoding):
     (tmp_path / "a.idf").write_bytes(ROOM.read_text().replace("\n", ending).encode(encoding))
     assert Idf(tmp_path / "a.idf", "").text() == Idf(ROOM, "").text()
+
+
+THERMOSTAT = "HVACTemplate:Thermostat, Warm, , 21, , 30;"
+IDEAL_LOADS = "HVACTemplate:Zone:IdealLoadsAirSystem, Room, Warm"
+
+
+def test_templates_are_expanded_and_their_neighbours_on_a_line_stay(room):
+    rig = room(
+        extra_objects=f"{THERMOSTAT} Schedule:Constant, Mine, , 3; {IDEAL_LOADS};",
+        outputs={
+            "air": TEMPERATURE,
+            "heat": "Room Ideal Loads Air System, Zone Ideal Loads Zone Sensible Heating Rate",
+            "mine": "Mine, Schedule Value [1]",
+        },
+    )
+    rig.step(600)
+    assert (rig["air"], rig["heat"], rig["mine"]) == approx((21, 16 * 21 - 160, 3), rel=1e-3)
+    assert rig.slave.description.notes == []
+
+
+@pytest.mark.parametrize(
+    ("objects", "message"),
+    [
+        (
+            f"{IDEAL_LOADS}, , 50, 13, 0.0156, 0.0077, Limitless;",
+            "HVACTemplate.*Limitless(?!.*must run)",
+        ),
+        ("HVACTemplate:Plant:Boiler, B, HotWaterBoiler, 900, 0.8, Coal;", "Boiler.*missing fields"),
+        (f"{IDEAL_LOADS}er;", "(?i)Warmer"),
+        ("HVACTemplate:Zone:Unitary, Room, Absent, Warm;", "ExpandObjects says.*air handler"),
+    ],
+)
+def test_a_faulty_template_is_named(room, objects, message):
+    with pytest.raises(InputError, match=message):
+        room(extra_objects=THERMOSTAT + objects)
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (None, "could not be started"),
+        ("echo no memory; exit 2", "status 2.*no memory"),
+        ("exit 0", "failed on the HVACTemplate objects"),
+        ("exec sleep 600", "did not end within"),
+    ],
+)
+def test_a_failure_of_expand_objects_is_named(room, write, monkeypatch, script, message):
+    program = Path("expand").absolute()
+    if script:
+        write(program, f"#!/bin/sh\n{script}\n").chmod(0o755)
+    monkeypatch.setattr(package, "expand_objects", lambda: program)
+    with pytest.raises(InputError, match=f"room.idf: ExpandObjects.*{message}"):
+        room(extra_objects=THERMOSTAT, timeout=0.1 if "sleep" in str(script) else 300)
+
+
+@pytest.mark.parametrize(
+    ("version", "cure"), [("9.4.0", "IDFVersionUpdater"), ("26.1", "Save it for"), ("25.2.0", "")]
+)
+def test_a_rejected_idf_of_another_version_is_told_so_first(room, write, version, cure):
+    # Before 9.6, a surface has no field for its space.
+    text = ROOM.read_text().replace("25.2", version).replace("Panel, Room, ,", "Panel, Room,")
+    with pytest.raises(InputError, match="Severe") as caught:
+        room(file=str(write("old.idf", text)))
+    first = caught.value.problems[0]
+    assert (f"EnergyPlus {version}, but this is EnergyPlus 25.2" in first) == bool(cure)
+    assert cure in first
+
+
+def test_the_version_that_we_name_is_the_installed_one():
+    (library,) = package.folder().parent.glob("libenergyplusapi.so.*")
+    assert library.suffixes[1:3] == [f".{number}" for number in package.VERSION]

@@ -51,10 +51,6 @@ if sys.platform == "linux" and not sys.orig_argv:
                 pass
     sys.setdlopenflags(flags)
 
-import ctypes
-
-# pythonfmu runs this file at each instantiation, and each time drops a reference to its globals.
-ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 # The copy of pythonfmu beside this file has no binaries, and must not hide the installed one.
 search_path = list(sys.path)
 here = os.path.dirname(__file__)
@@ -62,11 +58,15 @@ for entry in search_path:
     if str(entry).rstrip("/") == here:
         sys.path.remove(entry)
 try:
+    import ctypes
+
     from $module import $runtime
 except ImportError as error:
     raise ImportError(f"This FMU cannot start: {{error}}. {NEEDS}") from None
 finally:
     sys.path[:] = search_path
+# pythonfmu runs this file at each instantiation, and each time drops a reference to its globals.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 
 
 class ExportedModel($runtime):

@@ -96,9 +96,10 @@ def _assume_step(scenario: Scenario, wishes: Mapping[str, float]) -> None:
                 + f", which fits the duration and is near the stepSize of {name}" * bool(name)
             )
     scenario.simulation["step"] = Setting(step, f"{scenario.place}, the assumed step")
-    scenario.notes["step"] = (
-        f"{Path(scenario.place).name} states no step, so it is {chosen}. Set it with --step."
-    )
+    if not (scenario.sole_slave and step == wishes.get(name)):
+        scenario.notes["step"] = (
+            f"{Path(scenario.place).name} states no step, so it is {chosen}. Set it with --step."
+        )
 
 
 def kind_of(reference: str) -> str:

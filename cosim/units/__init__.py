@@ -7,7 +7,8 @@ import re
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from numbers import Real
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 from cosim.errors import InputError
 from cosim.units.base_units import DIFFERENCE, SYMBOLS, meaning
@@ -155,7 +156,11 @@ def number(value: object, unit: str | None) -> float:
                 result = conversion(spelling(match[2]), unit)(result)
             except MismatchError:
                 raise InputError(f'"{value}" does not convert to {label(unit)}.') from None
-    elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+    elif (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and -1e308 < cast(float, value) < 1e308
+    ):
         result = float(value)
     else:
         example = "1.5" if unit in (None, "1") else f'1.5 or "1.5 {unit}"'

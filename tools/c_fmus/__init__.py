@@ -136,7 +136,7 @@ def relay(path: Path, other_types: bool = True) -> Path:
     return _build(path, "relay.c", "x86_64-linux/relay", xml, (), {})
 
 
-HABITS = "plain ends warns warns_silently fails chatters crashes decays saturates gives_up".split()
+_HABITS = "plain ends warns warns_silently fails chatters crashes decays saturates gives_up aborts"
 # In the order of their value references: name, attributes and start.
 _STRICT_REALS = [
     ("time", 'causality="independent"', None),
@@ -188,7 +188,7 @@ def strict(
         for number in range(1, spare_variables + 1)
     ]
     items = "".join(
-        f'<Item name="{name}" value="{value}"/>' for value, name in enumerate(HABITS, 1)
+        f'<Item name="{name}" value="{value}"/>' for value, name in enumerate(_HABITS.split(), 1)
     )
     if is_new:
         habit = f'<EnumerationType name="Habit">{items}</EnumerationType>'

@@ -3,6 +3,8 @@
  * y = gain * u + bias, and total is its integral. The other types pass through: the integer is
  * doubled and the boolean negated. From fault_time on, it misbehaves in the way that fault names.
  * With -DENERGYPLUS, y comes from a program called energyplus, as in EnergyPlusToFMU's FMUs.
+ * As those do, it then skips a step that might be taken back, and heeds only the first input that
+ * is set before a step.
  */
 #include <signal.h>
 #include <stdio.h>
@@ -27,7 +29,7 @@ typedef struct { Logger logger; void *allocate, *release, *finished; } Callbacks
 typedef struct {
     double real[REALS];
     int integer[2]; /* The input, and the fault. */
-    Boolean boolean;
+    Boolean boolean, has_input;
     char text[64], name[64];
     Logger logger;
     FILE *to_program, *from_program;
@@ -100,6 +102,8 @@ int FMI(DoStep)(Block *block, double t, double dt, Boolean flag) {
         return ERROR;
     }
 #ifdef ENERGYPLUS
+    if (!flag) return WARNING;
+    block->has_input = 0;
     fprintf(block->to_program, "%.17g %.17g\n", t, block->real[U]);
     fflush(block->to_program);
     if (fscanf(block->from_program, "%lf", &block->real[Y]) != 1) block->real[Y] = 0;
@@ -113,7 +117,13 @@ int FMI(DoStep)(Block *block, double t, double dt, Boolean flag) {
 #define EACH for (size_t i = 0; i < count; i++)
 #define ACCESS(name, type) int FMI(name)(Block *block, const unsigned *vr, size_t count, type *values)
 ACCESS(GetReal, double) { EACH values[i] = vr[i] == Y ? output(block) : block->real[vr[i]]; return OK; }
-ACCESS(SetReal, double) { EACH block->real[vr[i]] = values[i]; return OK; }
+ACCESS(SetReal, double) {
+#ifdef ENERGYPLUS
+    if (block->has_input++) return OK;
+#endif
+    EACH block->real[vr[i]] = values[i];
+    return OK;
+}
 ACCESS(GetInteger, int) { EACH values[i] = 2 * block->integer[0]; return OK; }
 ACCESS(SetInteger, int) { EACH block->integer[vr[i]] = values[i]; return OK; }
 ACCESS(GetBoolean, Boolean) { EACH values[i] = block->boolean ? 0 : 7; return OK; }

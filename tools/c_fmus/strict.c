@@ -12,7 +12,7 @@
 
 enum { OK, WARNING, DISCARD, ERROR };
 enum { TIME, RATE, X, DERIVATIVE, GAIN, ONSET, OWN_TIME, TRIALS, DELAYED, REMARKS, REALS };
-enum { PLAIN = 1, ENDS, WARNS, WARNS_SILENTLY, FAILS, CHATTERS, CRASHES, DECAYS, SATURATES, GIVES_UP };
+enum { PLAIN = 1, ENDS, WARNS, WARNS_SILENTLY, FAILS, CHATTERS, CRASHES, DECAYS, SATURATES, GIVES_UP, ABORTS };
 enum { NEW = 1, INITIALISING = 2, STEPPING = 4, EVENT = 8, CONTINUOUS = 16, ENDED = 32, OVER = 64, BROKEN = 128 };
 enum { RUNNING = STEPPING | EVENT | CONTINUOUS, HISTORY = 4000 };
 
@@ -78,6 +78,7 @@ static int step(Model *m, double t, double dt, Boolean is_final) {
     if (HAS(CRASHES)) raise(SIGSEGV);
     if (HAS(FAILS)) return say(m, ERROR, "The pump has no water.");
     if (HAS(GIVES_UP)) return say(m, DISCARD, "The step is too long.");
+    if (HAS(ABORTS)) return say(m, ERROR, "The pump has no water."), m->now.mode = ENDED, BY_VERSION(DISCARD, OK);
     if (HAS(CHATTERS) && m->is_logging) REAL[REMARKS] += 1, say(m, OK, "Another step.");
     int status = HAS(WARNS) ? say(m, WARNING, "Beyond the map.") : HAS(WARNS_SILENTLY);
     if (m->now.habit == ENDS && t + dt >= REAL[ONSET]) dt = REAL[ONSET] - t, m->now.mode = ENDED;
@@ -158,7 +159,8 @@ int FMI(CompletedIntegratorStep)(Model *m, Boolean is_final, Boolean *has_event,
 }
 static int update(Model *m, Boolean *ends, Boolean *has_next, double *next) {
     IN(EVENT);
-    *ends = HAS(ENDS), *has_next = m->now.habit == ENDS, *next = REAL[ONSET];
+    if (HAS(ABORTS)) say(m, ERROR, "The pump has no water.");
+    *ends = HAS(ENDS) || HAS(ABORTS), *has_next = m->now.habit == ENDS || m->now.habit == ABORTS, *next = REAL[ONSET];
     if (*ends) m->now.mode = ENDED;
     return OK;
 }

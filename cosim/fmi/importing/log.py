@@ -19,13 +19,13 @@ class Log:
     def __init__(self) -> None:
         self.messages: deque[tuple[int, str]] = deque(maxlen=10)
         """Those of the latest call."""
-        self.chatter = np.zeros(1)
-        """How many messages had the status OK. Compiled code reads it."""
+        self.counts = np.zeros(ERROR + 1)
+        """Of the messages, by status. Compiled code reads them."""
         self._warnings: dict[str, tuple[str, int]] = {}
 
     def add(self, status: int, message: bytes | None) -> None:
         text = (message or b"").decode(errors="replace").strip()
-        self.chatter[0] += status == OK
+        self.counts[min(max(status, OK), ERROR)] += 1
         if status != OK or not any(earlier for earlier, _ in self.messages):
             self.messages.append((status, text))
         if status in (WARNING, ERROR):

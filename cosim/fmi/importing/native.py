@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import InputError
-from cosim.fmi.importing.log import DISCARD, MOST_CHATTER, WARNING
+from cosim.fmi.importing.log import DISCARD, ERROR, MOST_CHATTER, OK, WARNING
 from cosim.fmi.importing.session import FINAL_STEPS, HAS_ENDED, WARNED_STEPS, Calls, FmuSession
 from cosim.kernel.compiler import compile_function
 from cosim.kernel.pointers import call_c, members_of, side_table
@@ -35,7 +35,7 @@ _ARRAYS = {
     "answers": ("uint8", 1),
     "reached": ("float64", 1),
     "control": ("float64", 1),
-    "chatter": ("float64", 1),
+    "messages": ("float64", 1),
 }
 _MEMBERS = members_of(_SCALARS, _ARRAYS)
 
@@ -74,7 +74,7 @@ def _step(fmu: Any, t: float, dt: float) -> None:
         fmu.do_step,
         (fmu.instance, own_t, own_dt, flag, answers, answers + 1, answers + 2, answers + 8),
     )
-    if status or fmu.answers[1] or fmu.chatter[0] > MOST_CHATTER:
+    if status or fmu.answers[1] or fmu.messages[OK] > MOST_CHATTER:
         _attend(fmu, status, own_t + own_dt)
     for call in fmu.getters:
         status = call_c(
@@ -96,9 +96,9 @@ def _attend(fmu: Any, status: int, end: float) -> None:
     """To all that is rare after a step, as `FmuSession` does."""
     answers = fmu.answers_address
     fmu.control[WARNED_STEPS] += status == WARNING
-    if fmu.chatter[0] > MOST_CHATTER and fmu.set_logging:
+    if fmu.messages[OK] > MOST_CHATTER and fmu.set_logging:
         call_c(fmu.set_logging, (fmu.instance, 0, 0, 0))
-    fmu.chatter[0] = -np.inf if fmu.chatter[0] > MOST_CHATTER else fmu.chatter[0]
+    fmu.messages[OK] = -np.inf if fmu.messages[OK] > MOST_CHATTER else fmu.messages[OK]
     has_ended = status <= DISCARD and fmu.answers[1] != 0
     if status == DISCARD and fmu.version == 2 and fmu.boolean_status:
         has_ended = call_c(fmu.boolean_status, (fmu.instance, _TERMINATED, answers + 4)) <= WARNING
@@ -106,6 +106,8 @@ def _attend(fmu: Any, status: int, end: float) -> None:
         if has_ended and fmu.real_status:
             call_c(fmu.real_status, (fmu.instance, _LAST_SUCCESSFUL_TIME, answers + 8))
     fmu.control[HAS_ENDED], fmu.answers[1] = has_ended, 0
+    if has_ended and fmu.messages[ERROR]:
+        raise NativeCallError("Its step", max(status, DISCARD))
     if status > WARNING and not has_ended:
         raise NativeCallError("Its step", status)
 
@@ -146,7 +148,7 @@ class NativeFmu:
             answers,
             answers[8:].view(np.float64),
             session.control,
-            np.zeros(1) if setup.is_python else session.log.chatter,
+            session.log.counts,
         ]
         self._side_table = side_table(self._arrays)
         optional = ("GetBooleanStatus", "GetRealStatus", "SetDebugLogging")

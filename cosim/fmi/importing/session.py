@@ -79,8 +79,8 @@ def checked(method: Method) -> Method:
             raise InputError(session.failed(error.function, error.status)) from None
         if session.log.messages and session.setup.is_python and session.log.has_error():
             raise InputError(session.log.after("The FMU reports an error."))
-        if session.log.chatter[0] > log.MOST_CHATTER and not session.setup.is_python:
-            session.log.chatter[0] = -math.inf
+        if session.log.counts[log.OK] > log.MOST_CHATTER:
+            session.log.counts[log.OK] = -math.inf
             session.set_logging(False)
         return result
 
@@ -99,6 +99,8 @@ class FmuSession:
         """For how many more steps no earlier state will be restored; how many steps returned a
         warning; and whether the FMU has ended the simulation."""
         self._handles: dict[str, object] = {}
+        if setup.is_python:  # Its failures show only in its log, which therefore stays on.
+            self.log.counts[log.OK] = -math.inf
         self._thread_keys = ThreadKeys(setup.guid)
 
     def failed(self, function: str, status: int) -> str:
@@ -215,6 +217,8 @@ class FmuSession:
             try:
                 self._advance(start + t * (1 / unit), dt * (1 / unit), inputs)
             except SimulationEndedError as request:
+                if self.log.counts[log.ERROR]:  # That is how pythonfmu's FMUs fail.
+                    raise InputError(self.log.after("It ends after an error.")) from None
                 self.control[HAS_ENDED], end = 1, (request.args[0] - start) * unit
         return self._get(), end
 

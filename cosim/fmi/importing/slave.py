@@ -84,7 +84,10 @@ class FmuSlave(Slave):
             )
         own = float(self._flags.fixedInternalStepSize or 0) * self.options.time_unit
         if own and not _divides(own, period):
-            raise InputError(f"its period must be a multiple of its internal step, {own:g} s.")
+            raise InputError(
+                f"its period must be a multiple of its internal step, {own:g} s. "
+                "Give it such a `period`, or give the run such a --step."
+            )
 
     def initialise(self, memory: FloatArray) -> None:
         self._cells: Any = memory.data
@@ -195,10 +198,8 @@ class FmuSlave(Slave):
             if not is_last:
                 outputs = self._session.exchange(self._read_inputs())
             else:
-                outputs, self._warnings = (
-                    self._session.begin(self._read_inputs()),
-                    self._session.warnings,
-                )
+                outputs = self._session.begin(self._read_inputs())
+                self._warnings = self._session.warnings
                 # Ours log their notes too. Under the fmi engine, the model has given them.
                 remarks = self._session.warnings(True) if self.archive.is_ours else []
                 if not (self.description.notes or self.description.warnings):

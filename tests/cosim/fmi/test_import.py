@@ -113,8 +113,8 @@ def test_fmi_3_arrays_follow_a_structural_parameter(plant, engine):
     )
     last = cosim.run(scenario, engine=engine, record="relay").frame().iloc[-1, 2:]
     assert list(last) == approx([365, 50, 80, 90, 1])
-    with pytest.raises(cosim.RunError, match=r"t = 960 s.*asks to end"):
-        cosim.run(scenario, engine=engine, overrides={"relay.rate": 1})
+    ended = cosim.run(scenario, engine=engine, overrides={"relay.rate": 1})
+    assert ended.summary["ended_s"] == 1020
 
 
 def test_fmi_3_has_more_types(plant):

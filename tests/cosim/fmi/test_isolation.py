@@ -177,6 +177,15 @@ def test_an_energyplus_fmu_runs_at_its_time_of_year_in_a_folder_of_its_own(build
     assert not list(tmp_path.glob("Output_EPExport*"))
 
 
+def test_its_first_step_gets_the_input_of_that_step(building):
+    c_fmus.block(Path("source.fmu"))
+    path = building(start="2001-01-01T00:00:00")
+    source = '[slaves.source]\nfmu = "source.fmu"\nparameters.u = 1\n[connections]\nhouse.u = "source.total"'
+    path.write_text(path.read_text().replace("parameters.u = 0.5", source))
+    frame = cosim.run(path, step=600).frame()
+    assert list(frame["house.y"][:2]) == [600, 1800]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

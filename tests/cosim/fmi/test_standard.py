@@ -138,7 +138,8 @@ def test_a_warning_is_reported_once_with_its_count(scenario, way, habit, warning
 
 @EVERY_WAY
 @pytest.mark.parametrize(
-    ("habit", "reason"), [("fails", "The pump has no water"), ("gives_up", "The step is too long")]
+    ("habit", "reason"),
+    [("fails", "no water"), ("aborts", "no water"), ("gives_up", "The step is too long")],
 )
 def test_a_failure_comes_with_the_reason_that_the_fmu_logs_on_request(scenario, way, habit, reason):
     with pytest.raises(cosim.RunError, match=reason):
@@ -174,7 +175,7 @@ def test_a_tunable_parameter_takes_a_link(scenario, way):
         run(scenario(lines.replace("m.gain", "m.onset"), way), way)
 
 
-@pytest.mark.parametrize("value", ["end", 11, 1.5])
+@pytest.mark.parametrize("value", ["end", 12, 1.5])
 def test_an_enumeration_takes_only_its_items(scenario, value):
     with pytest.raises(cosim.InputError, match=r'parameters.habit: .*"plain" \(1\), "ends" \(2\)'):
         run(scenario(habit=value))
@@ -247,7 +248,8 @@ def test_an_fmu_runs_alone_with_its_default_experiment(command):
     frame = cosim.Result.open("out").frame()
     assert frame["my_model.own_time"].tolist() == [2.25, 2.5, 2.75, 3]
     assert frame["my_model.x"].iloc[-1] == 2
-    frame = cosim.run("my model.fmu", start=10, duration="2 s", step=1).frame()
+    assert cosim.Result.open("out").summary["notes"] == []
+    frame = cosim.run("my model.fmu", start=10, duration="2 s", step=np.int64(1)).frame()
     assert frame["my_model.own_time"].tolist() == [11, 12]
 
 

@@ -111,6 +111,8 @@ class Archive:
         try:
             with zipfile.ZipFile(self.path) as archive:
                 for member, name in zip(archive.infolist(), self.names, strict=True):
+                    if name.startswith("sources/") and name.endswith((".c", ".h", ".cpp", "/")):
+                        continue  # Hundreds of these would take most of an episode's reset.
                     member.filename = name  # Some tools on Windows write backslashes.
                     path = Path(archive.extract(member, folder))
                     if member.external_attr >> 16 & 0o100:  # An FMU may bring programs to run.

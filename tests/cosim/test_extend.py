@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import typer
 from pytest import approx
 
 import cosim
@@ -169,3 +171,24 @@ def test_the_names_of_the_first_release_are_still_public():
 def test_a_misspelt_keyword_is_refused(call):
     with pytest.raises(TypeError, match="wether"):
         call("campus", wether="a.epw")
+
+
+def test_a_commands_flags_have_their_declared_types_and_defaults(tmp_path):
+    class Sizes(cosim.extend.Command):
+        """Echo the flags."""
+
+        table: Path = Path("x.csv")
+        volumes: list[float]
+        counts: list[int] = (1, 2)
+        plot: bool = True
+
+        def run(self):
+            seen = [str(self.table), self.volumes, self.counts, self.plot]
+            return cosim.extend.Findings("Sizes", {"n": np.int64(3)}, more={"seen": seen})
+
+    application = typer.Typer()
+    application.command()(Sizes.typer_function("sizes"))
+    application(["--volumes", "1.5", "--no-plot", "--out", str(tmp_path)], standalone_mode=False)
+    assert cosim.Result.open(tmp_path).summary["seen"] == ["x.csv", [1.5], [1, 2], False]
+    called = Sizes.python_call("sizes")(volumes=np.array([2.0, 3.0]), counts=[])
+    assert called.summary["seen"] == ["x.csv", [2, 3], [], True]

@@ -137,7 +137,10 @@ void *block_fmiInstantiateSlave(const char *name, const char *guid, const char *
                                 Callbacks callbacks, char logging) {
     return create(name, callbacks.logger);
 }
-int block_fmiInitializeSlave(Block *block, double start, char has_stop, double stop) { return begin(block); }
+int block_fmiInitializeSlave(Block *block, double start, char has_stop, double stop) {
+    block->has_input = 0; /* Nothing counts before the program has started. */
+    return begin(block);
+}
 int block_fmiTerminateSlave(Block *block) { return OK; }
 void block_fmiFreeSlaveInstance(Block *block) { destroy(block); }
 #else

@@ -1,6 +1,5 @@
 """Make a scenario of one FMU, with its default experiment."""
 
-import math
 import re
 from pathlib import Path
 
@@ -16,19 +15,17 @@ def read_fmu(path: Path, scenario: Scenario) -> None:
     with at(path):
         unit = archive.variables.time_unit()
     start, stop, step = (
-        None
-        if (value := getattr(model.defaultExperiment, key, None)) is None
-        else float(value) * unit
+        (archive.default_experiment(key) or 0) * unit
         for key in ("startTime", "stopTime", "stepSize")
     )
     scenario.title, scenario.description = model.modelName, model.description or ""
     scenario.slaves[name] = SlaveEntry("fmu", Setting(str(path.resolve()), ""), str(path))
-    scenario.sole_slave, scenario.step_wishes = name, {name: step} if step and step > 0 else {}
+    scenario.sole_slave, scenario.step_wishes = name, {name: step} if step > 0 else {}
     if start:
         scenario.simulation["start_time"] = Setting(start, f"{place}, startTime")
-    if stop is None or math.isinf(stop):
-        stop = (start or 0) + 1
+    if stop <= start or archive.default_experiment("stopTime") is None:
+        stop = start + 1
         scenario.notes["duration"] = (
-            f"{path.name} states no stop time, so it runs for 1 s. Set that with --duration."
+            f"{path.name} states no later stop time, so it runs for 1 s. Set that with --duration."
         )
-    scenario.simulation["duration"] = Setting(stop - (start or 0), f"{place}, stopTime")
+    scenario.simulation["duration"] = Setting(stop - start, f"{place}, stopTime")

@@ -1,5 +1,6 @@
 """An FMU file: checked, described and unpacked."""
 
+import math
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,19 @@ class Archive:
             elif not variable.relativeQuantity:
                 variable.relativeQuantity = None  # Its declared type decides.
             variable.min, variable.max = typed.get("min"), typed.get("max")
+            if not -(2**31) <= variable.valueReference < 2**32:
+                raise InputError(f"{self.path}: {variable.name} has no valid valueReference.")
+            variable.valueReference %= 2**32  # Some tools write it as a signed number.
+
+    def default_experiment(self, key: str) -> float | None:
+        """A finite number of the DefaultExperiment, in the FMU's own unit."""
+        text = getattr(self.model.defaultExperiment, key, None)
+        try:
+            return float(text) if text and math.isfinite(float(text)) else None
+        except ValueError:
+            raise InputError(
+                f'{self.path}, DefaultExperiment, {key}: "{text}" is not a number.'
+            ) from None
 
     def interface(self, wanted: object = None) -> str:
         """The interface to run: the wanted one, or else co-simulation if the FMU has it."""

@@ -123,8 +123,7 @@ class FmuSlave(Slave):
         start = self.options.start_time
         if self._is_energyplus:
             start = energyplus.start_time(self.archive, self._run)
-        stated = model.defaultExperiment and model.defaultExperiment.tolerance
-        tolerance = float(stated) if stated else None
+        tolerance = max(self.archive.default_experiment("tolerance") or 0, 0) or None
         if self.options.interface != CO_SIMULATION:
             # The solver starts afresh at each step, and its errors add up over the steps.
             tolerance = min(tolerance or 1, 1e-8)

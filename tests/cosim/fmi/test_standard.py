@@ -300,3 +300,18 @@ def test_leaked_thread_keys_do_not_run_out(plant, taken, options, lost):
     c_fmus.strict(Path("m.fmu"), options=["-DLEAKS_KEY", *options])
     plant('[slaves.m]\nfmu = "m.fmu"')
     assert int(subprocess.check_output([sys.executable, "-c", MANY_RUNS, str(taken)])) == lost
+
+
+@pytest.mark.parametrize("key", ["startTime", "stopTime", "stepSize", "tolerance"])
+def test_a_default_experiment_that_is_no_number_is_named(key):
+    with pytest.raises(cosim.InputError, match=f'DefaultExperiment, {key}: "0,5" is not a number'):
+        cosim.run(c_fmus.strict(Path("m.fmu"), 2, f'{key}="0,5"'))
+
+
+def test_a_value_reference_may_be_signed_but_never_wraps_round(plant):
+    scenario = plant('[slaves.m]\nfmu = "m.fmu"\nparameters.count = 4')
+    c_fmus.block(Path("m.fmu"), variables=[*c_fmus.NUMBERS, ("z", -1, "output", "Integer", None)])
+    assert cosim.run(scenario).frame()["m.z"].iloc[-1] == 8
+    c_fmus.block(Path("m.fmu"), variables=[*c_fmus.NUMBERS, ("z", 2**32, "output", "Real", None)])
+    with pytest.raises(cosim.InputError, match="z has no valid valueReference"):
+        cosim.run(scenario)

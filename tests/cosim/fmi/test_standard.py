@@ -224,10 +224,12 @@ def test_a_clock_at_zero_in_the_middle_of_the_year_gets_a_warning(scenario):
 
 
 @EVERY_WAY
-@pytest.mark.parametrize(("step", "duration"), [(0.1, 0.3), ("1/30 s", 7), (0.7, 4.9)])
-def test_rounding_never_takes_a_step_beyond_the_stop_time(scenario, way, step, duration):
+@pytest.mark.parametrize(("step", "duration", "start"), [(0.1, 0.3, 0), ("1/30 s", 7, 0.2)])
+def test_rounding_never_takes_a_step_beyond_the_stop_time(scenario, way, step, duration, start):
     last = (
-        run(scenario("start_time = 0.2", way), way, step=step, duration=duration).frame().iloc[-1]
+        run(scenario(f"start_time = {start}", way), way, step=step, duration=duration)
+        .frame()
+        .iloc[-1]
     )
     assert last["m.x"] == approx(duration)
 

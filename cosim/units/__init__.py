@@ -98,7 +98,10 @@ def is_difference(unit: str | None) -> bool:
 
 def spelling(unit: str) -> str:
     """The usual spelling of a unit that people write in several ways."""
-    return _SYNONYMS.get(unit.strip(), unit.strip())
+    bare = unit.strip()
+    if bare.startswith("[") and bare.endswith("]"):
+        bare = bare[1:-1].strip()
+    return _SYNONYMS.get(bare, bare)
 
 
 @cache

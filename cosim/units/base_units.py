@@ -60,6 +60,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry()
     registry.define(f"{DIFFERENCE} = kelvin")
+    registry.define("@alias ohm = Ohm")  # Modelica's spelling.
     return registry
 
 

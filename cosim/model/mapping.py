@@ -80,7 +80,7 @@ class MappedSlave(Slave):
 
     def _add(self, alias: str, port: Port, is_output: bool) -> None:
         stream, _, last = alias.rpartition(".")
-        unit = (stream and _STREAM_UNITS.get(last)) or _usual(port.unit)
+        unit = shown_unit(alias, port.unit)
         if port.unit is None and unit is not None:
             raise InputError(
                 f'{port.name} states no unit. Give it under `units`, as in {port.name} = "{unit}".'
@@ -164,6 +164,12 @@ class MappedSlave(Slave):
 
     def step(self, t: float, dt: float) -> None:
         self.inner.step(t, dt)
+
+
+def shown_unit(alias: str, unit: str | None) -> str | None:
+    """The unit that a variable has under our name for it."""
+    stream, _, last = alias.rpartition(".")
+    return (stream and _STREAM_UNITS.get(last)) or _usual(unit)
 
 
 def _usual(unit: str | None) -> str | None:

@@ -89,6 +89,7 @@ def merge(scenario: Scenario, document: Document, path: Path, table: str = "") -
     for section in ("simulation", "iteration", "record", "report"):
         for key, value in getattr(document, section).given().items():
             getattr(scenario, section)[key] = setting(value, f"{section}.{key}")
+            scenario.notes.pop(key, None)
     for name in document.remove:
         if not _remove(scenario, name):
             known = [*scenario.slaves, *scenario.kpis]

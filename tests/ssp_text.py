@@ -43,8 +43,7 @@ def transfer(tag, attributes, linear, suppress):
     )
 
 
-def link(start, end, linear=None, suppress=False):
-    attributes = ""
+def link(start, end, linear=None, suppress=False, attributes=""):
     for side, name in (("start", start), ("end", end)):
         element, _, port = name.rpartition(".")
         attributes += f' {side}Connector="{port}"' + f' {side}Element="{element}"' * bool(element)

@@ -5,9 +5,12 @@ skip it.
 """
 
 import json
+from contextlib import suppress
 
 from pydantic import TypeAdapter, ValidationError
 
+from cosim import units
+from cosim.errors import InputError
 from cosim.io.decoding import parse_json
 from cosim.io.plain_data import JsonObject
 from cosim.plant.plant import Plant
@@ -19,7 +22,14 @@ from cosim.units.time import TICKS_PER_SECOND
 TYPE = "thermal-cosim.scenario"
 NAMESPACE = "urn:thermal-cosim:ssp"
 _TABLES = {"format", "title", "simulation", "slaves", "record", "kpis", "balance", "report"}
-_SLAVE_KEYS = {"group", "tolerance", "isolate", "timeout", "ports", "units"}
+_SLAVE_KEYS = {"group", "tolerance", "start_time", "isolate", "timeout", "ports", "units"}
+
+
+def start_time(plant: Plant) -> float:
+    """The experiment's startTime. "year" is no number, and stays in the annotation."""
+    with suppress(InputError, KeyError):
+        return units.number(plant.scenario.simulation["start_time"].value, "s")
+    return 0.0
 
 
 def annotation_text(plant: Plant, aliases: Aliases) -> str:
@@ -28,6 +38,8 @@ def annotation_text(plant: Plant, aliases: Aliases) -> str:
     for table in ("simulation", "record", "report"):
         tables[table] = {key: setting.value for key, setting in getattr(scenario, table).items()}
     del tables["simulation"]["duration"]  # It is the experiment's stopTime.
+    if start_time(plant):
+        del tables["simulation"]["start_time"]
     tables["simulation"] |= {
         "start": plant.clock.start.isoformat(),
         "step": plant.clock.seconds(1)
@@ -42,6 +54,8 @@ def annotation_text(plant: Plant, aliases: Aliases) -> str:
         tables.setdefault("balance", {}).setdefault(role, {})[label] = setting.value
     for name, entry in scenario.slaves.items():
         keys = {key: item.value for key, item in entry.options.items() if key in _SLAVE_KEYS}
+        if entry.kind != "fmu" and start_time(plant):
+            keys["start_time"] = 0  # It becomes an FMU, but its clock must still start at 0.
         others = {
             "group": entry.group,
             "ports": {key: item.value for key, item in entry.ports.items()},

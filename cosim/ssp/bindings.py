@@ -1,14 +1,15 @@
 """Parameter sets and mappings: which value each connector or variable is bound to."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
-from cosim.errors import Problems, at
+from cosim.errors import InputError, Problems, at, unknown
 from cosim.ssp.conversions import Transformation, Unit, Units
-from cosim.ssp.documents import Node, read_xml, validated
+from cosim.ssp.documents import Node, read_xml
 from cosim.ssp.package import Package
-from cosim.ssp.structure import Connector, Element
+from cosim.ssp.structure import Connector, Element, Index, position, shape_text
+from cosim.ssp.vocabulary import TYPES, checked
 
 _FORMS = {
     "ParameterSet": ("ssv", "application/x-ssp-parameter-set"),
@@ -16,16 +17,63 @@ _FORMS = {
 }
 
 
+_TAKEN: dict[type | None, tuple[type, ...]] = {
+    float: (float, int),
+    int: (int, float),
+    bool: (bool, int),
+}
+"""The types of value that a variable takes, if more than its own. Each must still fit."""
+
+
 @dataclass(frozen=True)
 class Bound:
-    value: Any
-    type: str
-    """SSP's name, such as `Real`."""
-    unit: Unit | None
+    """A parameter's value. It is read only for a variable, as a set may hold any others."""
+
+    typed: Node
+    texts: list[str]
+    shape: Index
+    units: Units
     transfer: Transformation
     place: str
     rank: int = 0
     """Of two values for one variable, that of the higher rank applies."""
+
+    @property
+    def unit(self) -> Unit | None:
+        return self.units.of(self.typed)
+
+    def part(self, whole: Connector, index: Index) -> "Bound":
+        """What an element of the connector gets."""
+        shape = self.shape
+        if whole.shape and (shape or len(self.texts) != math.prod(whole.shape)):
+            self.check_shape(whole.shape, whole)
+        with at(self.place):
+            place = position(index, shape or whole.shape or (len(self.texts),), "the value")
+        return replace(self, texts=self.texts[place : place + 1], shape=())
+
+    def check_shape(self, shape: Index, target: Connector) -> None:
+        own = self.shape or (len(self.texts),) * (len(self.texts) != 1)
+        if own != shape:
+            raise InputError(
+                f"{self.place}: the value is {shape_text(own)}, "
+                f"but {target} is {shape_text(shape)}."
+            )
+
+    def value(self, target: Connector) -> float | bool | str:
+        """As the variable's type, before any conversion."""
+        assert target.owner.fmu
+        self.check_shape((), target)
+        node, [text], kind = self.typed, self.texts, target.owner.fmu.type(target.name)
+        is_item = node.tag == "Enumeration"
+        if TYPES[node.tag] not in _TAKEN.get(kind, (kind,)) or (is_item and kind is not int):
+            wanted = target.owner.fmu.variable(target.name).type
+            raise node.error(f"the value for {target} is of type {node.tag}, but must be {wanted}.")
+        if is_item and text in (items := target.owner.fmu.items(target.name)):
+            return items[text]
+        if is_item and not text.isdecimal():
+            raise node.error(f"the enumeration of {target} has {unknown('item', text, items)}")
+        read = {float: node.to_number, int: node.to_whole, bool: node.to_flag}.get(kind or str)
+        return read(text, "the value") if read else text
 
 
 def read_bindings(
@@ -62,11 +110,12 @@ def _mapped(
     inline = binding.all("ParameterValues", "*")
     values = _values(_content(binding, inline, "ParameterSet", package), root if inline else None)
     values = {binding.get("prefix") + name: value for name, value in values.items()}
-    holder = binding.first("ParameterMapping")
+    holder = binding.one("ParameterMapping")
     if holder is None:
         yield from values.items()
         return
-    entries = _content(holder, holder.all("*"), "ParameterMapping", package).all("MappingEntry")
+    inline = holder.all("ParameterMapping") or ([holder] if holder.all("MappingEntry") else [])
+    entries = _content(holder, inline, "ParameterMapping", package).all("MappingEntry")
     targets: set[str] = set()
     for entry in entries:
         source, target, transfer = (
@@ -93,31 +142,37 @@ def _content(holder: Node, inline: list[Node], tag: str, package: Package) -> No
     if len(inline) + bool(holder.get("source")) != 1:
         raise holder.error(f"give either a source or one inline {prefix}:{tag}.")
     if inline:
-        return validated(inline[0], prefix, tag)
-    if holder.get("sourceBase") == "component":
-        raise holder.error('sourceBase="component" is not supported.')
+        return checked(inline[0], tag)
+    if (base := holder.get("sourceBase", "SSD")) != "SSD":
+        raise holder.error(f'sourceBase="{base}" is not supported.')
     with at(holder.place):
         file = package.file(holder.get("source"))
-    return validated(read_xml(file, package.shown(file)), prefix, tag)
+    return checked(read_xml(file, package.shown(file), holder.notes), tag)
 
 
 def _values(parameters: Node, enclosing: Node | None) -> dict[str, Bound]:
     units = Units(parameters, enclosing)
     values: dict[str, Bound] = {}
     for parameter in parameters.all("Parameters", "Parameter"):
-        name, typed = parameter.get("name"), parameter.all("*")[0]
-        if name in values:
+        name, place, typed = parameter.get("name"), parameter.place, parameter.one(*TYPES)
+        if typed is None:
+            raise parameter.error(f'the parameter "{name}" has no value.')
+        texts = _texts(typed)
+        shape = tuple(size.whole("size") for size in parameter.all("Dimension"))
+        if shape and (len(texts) != math.prod(shape) or min(shape) < 0):
+            raise parameter.error(f'"{name}" is {shape_text(shape)}, but has {len(texts)} values.')
+        value = Bound(typed, texts, shape, units, Transformation(place), place)
+        earlier = values.setdefault(name, value)
+        if (earlier.texts, earlier.typed.get("unit")) != (texts, typed.get("unit")):
             raise parameter.error(f'the set has two parameters named "{name}".')
-        value: Any = typed.get("value")
-        match typed.tag:
-            case "Real":
-                value = typed.number("value")
-            case "Integer":
-                value = int(value)
-            case "Boolean":
-                value = typed.flag("value")
-            case "Binary":
-                raise typed.error("a Binary parameter is not supported.")
-        place = parameter.place
-        values[name] = Bound(value, typed.tag, units.of(typed), Transformation(place), place)
     return values
+
+
+def _texts(typed: Node) -> list[str]:
+    """One for each element."""
+    listed = [node.get("value") for node in typed.all("Value")]
+    if bool(listed) == ("value" in typed.element.attrib):
+        raise typed.error('give either the attribute "value", or Value elements.')
+    if listed or typed.tag in ("String", "Enumeration", "Binary"):
+        return listed or [typed.get("value")]
+    return typed.get("value").split()

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cosim import units
 from cosim.errors import InputError
 from cosim.ssp.documents import Node
+from cosim.ssp.vocabulary import MAPPINGS
 from cosim.units import Conversion
 
 _ROUNDING = 1e-5
@@ -21,31 +22,44 @@ class Unit:
     exponents: dict[str, int] | None = None
     """None if nothing but the name is known."""
     to_base: Conversion = field(default_factory=Conversion)
+    written: str = ""
+    """Its name in its own file. For an FMU's unit, `name` is ours."""
+    is_defined: bool = False
+    """Whether its own file settles what it is, so that no FMU's definition stands in."""
 
     @classmethod
     def named(cls, name: str) -> Unit:
+        written = units.spelling(name)
         try:
-            return cls(name, *units.in_base_units(name))
+            return cls(written, *units.in_base_units(name), written)
         except InputError:
-            return cls(name)
+            return cls(name, written=written)
 
     def to(self, target: Unit) -> Conversion:
         """Raises InputError."""
         names = units.label(self.name), units.label(target.name)
-        if self.exponents is None or target.exponents is None:
-            if self.name == target.name:
-                return Conversion()
-            undefined = self.name if self.exponents is None else target.name
-            raise InputError(
-                f'{names[0]} cannot be converted to {names[1]}, as "{undefined}" has no definition.'
-            )
         old, new = self.to_base, target.to_base
         is_difference = units.is_difference(self.name) or units.is_difference(target.name)
+        if self.written == target.written:
+            # Of two definitions that differ even in their dimension, one is simply faulty.
+            are_rivals = (
+                self.is_defined and target.is_defined and self.exponents == target.exponents
+            )
+            if are_rivals and not is_difference and not agree(old, new, _ROUNDING):
+                raise InputError(f'the unit "{self.written}" has two different definitions.')
+            return Conversion()
+        if self.exponents is None or target.exponents is None:
+            undefined = self.name if self.exponents is None else target.name
+            raise InputError(
+                f"{names[0]} cannot be converted to {names[1]}, "
+                f'as "{undefined}" has no definition, or several.'
+            )
         if self.exponents != target.exponents or (is_difference and (old.offset or new.offset)):
             raise InputError(f"{names[0]} does not convert to {names[1]}.")
-        if self.name == target.name and not agree(old, new, _ROUNDING):
-            raise InputError(f'the unit "{self.name}" has two different definitions.')
         return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
+
+    def is_defined_as(self, other: Unit) -> bool:
+        return self.exponents == other.exponents and agree(self.to_base, other.to_base, _ROUNDING)
 
     def equals(self, other: Unit) -> bool:
         try:
@@ -57,7 +71,7 @@ class Unit:
         """The unit as a scenario would write it, if it can."""
         base = units.from_exponents(self.exponents or {})
         for text in (self.name, base or "1", "degC"):
-            if (known := Unit.named(text)).exponents is not None and self.equals(known):
+            if (known := Unit.named(text)).exponents is not None and self.is_defined_as(known):
                 return text
         return (
             None
@@ -70,25 +84,60 @@ class Units:
     """The definitions of one file. A name that it does not define has its usual meaning."""
 
     def __init__(self, root: Node, enclosing: Node | None = None) -> None:
-        self._defined: dict[str, Unit] = {}
-        for node in root.all("Units", "Unit"):
-            name, base = node.get("name"), node.all("BaseUnit")[0]
-            powers = {key: int(base.get(key, "0")) for key in units.BASE_UNITS}
-            to_base = Conversion(base.number("factor", 1), base.number("offset", 0))
-            if not to_base.scale:
-                raise base.error(f'the factor of the unit "{name}" is 0.')
-            unit = Unit(name, {key: power for key, power in powers.items() if power}, to_base)
-            if (usual := Unit.named(name)).exponents is not None and unit.equals(usual):
-                unit = usual  # Its factor is not rounded.
-            if self._defined.setdefault(name, unit) != unit:
-                raise node.error(f'the unit "{name}" has two definitions.')
-        if enclosing:
-            self._defined = Units(enclosing)._defined | self._defined
+        self._nodes: dict[str, list[Node]] = {}
+        for holder in filter(None, (enclosing, root)):
+            own: dict[str, list[Node]] = {}
+            for node in holder.all("Units", "Unit"):
+                own.setdefault(units.spelling(node.get("name")), []).append(node)
+            self._nodes |= own
+        self._read: dict[str, Unit] = {}
 
-    def of(self, real: Node | None) -> Unit | None:
-        if real is None or not (name := real.get("unit")):
+    def of(self, typed: Node | None) -> Unit | None:
+        """Only the definitions that are used are read, so a fault in another does no harm."""
+        if typed is None or not typed.get("unit").strip("[] "):
             return None
-        return self._defined.get(name) or Unit.named(name)
+        name = units.spelling(typed.get("unit"))
+        if name not in self._read:
+            self._read[name] = self._unit(name, typed)
+        return self._read[name]
+
+    def _unit(self, name: str, user: Node) -> Unit:
+        nodes = self._nodes.get(name, [])
+        found = [_definition(name, base) for node in nodes for base in node.all("BaseUnit")]
+        if not found:
+            user.note(
+                f'the unit "{name}" is not defined, so it has its FMU\'s or its usual meaning.'
+            )
+            return Unit.named(name)
+        first, *others = [unit for unit in found if unit.is_defined] or found
+        if all(first.is_defined_as(other) for other in others):
+            return first
+        nodes[-1].note(f'the unit "{name}" has several definitions, so only its name counts.')
+        return Unit(name, written=name, is_defined=True)
+
+
+def _definition(name: str, base: Node) -> Unit:
+    powers = {key: power for key in units.BASE_UNITS if (power := base.whole(key))}
+    to_base = Conversion(base.number("factor", 1), base.number("offset", 0))
+    if not to_base.scale:
+        raise base.error(f'the factor of the unit "{name}" is 0.')
+    is_bare = to_base == Conversion()
+    unit, usual = Unit(name, powers, to_base, name, bool(powers) or not is_bare), Unit.named(name)
+    if usual.exponents is None:
+        return unit
+    if unit.is_defined_as(usual):
+        return replace(usual, is_defined=True)  # Its factor is not rounded.
+    # Some tools leave the factor and the offset out, even for degC and bar, or everything.
+    if is_bare and powers in ({}, usual.exponents):
+        base.note(
+            f'the definition of the unit "{name}" is incomplete, so it has its usual meaning.'
+        )
+        return usual
+    base.note(
+        f'the unit "{name}" is not defined as usual. The definition counts only where a value '
+        "goes to or from a unit of another name."
+    )
+    return unit
 
 
 @dataclass(frozen=True)
@@ -101,11 +150,10 @@ class Transformation:
 
     @classmethod
     def of(cls, node: Node) -> Transformation:
-        for child in node.all("*"):
-            if child.tag.endswith("MappingTransformation"):
-                raise child.error(f"{child.tag} is not supported, only LinearTransformation.")
         transformation = Conversion()
-        if linear := node.first("LinearTransformation"):
+        if linear := node.one("LinearTransformation", *MAPPINGS):
+            if linear.tag in MAPPINGS:
+                raise linear.error(f"{linear.tag} is not supported, only LinearTransformation.")
             transformation = Conversion(linear.number("factor", 1), linear.number("offset", 0))
         return cls(node.place, transformation, not node.flag("suppressUnitConversion"))
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from cosim import units
 from cosim.errors import InputError
 from cosim.fmi.export import export_fmu
+from cosim.fmi.importing.archive import Archive
 from cosim.fmi.recipe import RUN_PORTS, Recipe, run_values
 from cosim.io.atomic import replacing
 from cosim.kernel.slave import KernelSlave
@@ -20,9 +21,9 @@ from cosim.plant.graph import PortReference
 from cosim.plant.plant import Plant
 from cosim.ssp.aliases import own_constants, own_links, unmapped
 from cosim.ssp.annotation import annotation_text
+from cosim.ssp.fmu import Fmu
 from cosim.ssp.package import MAIN
-from cosim.ssp.reader import INTERFACES
-from cosim.ssp.structure import Fmu
+from cosim.ssp.structure import INTERFACES
 from cosim.ssp.writer import ComponentElement, system_structure
 
 
@@ -145,7 +146,7 @@ class _Packer:
         entry, clock = self.plant.scenario.slaves[name], self.plant.clock
         path, description = entry.source_file(), slave.description
         assert path
-        fmu = Fmu(path)
+        fmu = Fmu(Archive(path))
         if fmu.model.fmiVersion.startswith("3"):
             raise InputError(f"SSP 1.0 cannot hold {path.name}, which is an FMI 3 FMU.")
         run = clock.context(name, self.plant.seed)

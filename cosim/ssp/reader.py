@@ -1,40 +1,39 @@
 """Read an `.ssp` or `.ssd` file into a scenario, with its systems flattened."""
 
+from itertools import product
 from pathlib import Path
 
 from cosim import units
-from cosim.errors import InputError, Problems, at, unknown
+from cosim.errors import InputError, Problems, at
 from cosim.fmi.recipe import run_values
-from cosim.model.settings import Setting
+from cosim.model.mapping import shown_unit
+from cosim.model.settings import Setting, scalar
 from cosim.plant.clock import read_clock
 from cosim.scenario.files import merge
 from cosim.scenario.scenario import Scenario, SlaveEntry, Transformed
 from cosim.ssp.aliases import Aliases
 from cosim.ssp.annotation import read_annotation
 from cosim.ssp.bindings import Bound, read_bindings
+from cosim.ssp.connections import connect_parts, connect_wholes
 from cosim.ssp.conversions import Transformation, Unit, agree, along
-from cosim.ssp.documents import Node, read_xml, validated
-from cosim.ssp.package import Package
-from cosim.ssp.structure import Connector, Element, Fmu, read_structure
+from cosim.ssp.documents import read_xml
+from cosim.ssp.experiment import read_experiment
+from cosim.ssp.fmu import Fmu
+from cosim.ssp.package import Package, proxied
+from cosim.ssp.structure import INTERFACES, Connector, Element, read_structure, shape_text
+from cosim.ssp.vocabulary import checked
 from cosim.units import Conversion
 
-INTERFACES = {"CoSimulation": "co_simulation", "ModelExchange": "model_exchange"}
-_TYPES = {
-    float: ("Real", "Integer"),
-    int: ("Integer", "Enumeration"),
-    bool: ("Boolean",),
-    str: ("String",),
-}
-"""The types of value that each kind of variable takes."""
+Bindings = dict[Connector, Bound]
 
 
 def read_package(path: Path, scenario: Scenario) -> None:
     """Fill an empty scenario. Raises InputError."""
     scenario.files.append(path.resolve())
     package = Package(path, scenario)
-    root = read_xml(package.main, package.shown(package.main))
-    validated(root, "ssd", "SystemStructureDescription")
-    top = read_structure(root, package)
+    root = read_xml(package.main, package.shown(package.main), scenario.notes)
+    top = read_structure(checked(root, "SystemStructureDescription"), package)
+    partial = connect_wholes(top)
     document, aliases = read_annotation(root)
     bound = read_bindings(root, top, package, scenario.warnings)
     scenario.title = root.get("name")
@@ -44,13 +43,19 @@ def read_package(path: Path, scenario: Scenario) -> None:
         raise top.node.error("the system has no component.")
     for component in components:
         scenario.slaves[component.name] = _entry(component)
+        _size(component, bound, scenario)
+    connect_parts(partial)
     problems = Problems()
-    for component in components:
-        for connector in component.connectors.values():
+    for connector in [each for component in components for each in component.connectors.values()]:
+        with problems.at(""):
+            _split(connector, bound)
+    problems.raise_any()
+    for connector in [each for component in components for each in component.connectors.values()]:
+        if not connector.shape and connector.kind != "structuralParameter":
             with problems.at(""):
                 _supply(connector, bound, aliases, scenario)
     with problems.at(""):
-        _read_experiment(root, components, scenario)
+        read_experiment(root, top, scenario)
     problems.raise_any()
     if document:
         merge(scenario, document, path)
@@ -58,67 +63,151 @@ def read_package(path: Path, scenario: Scenario) -> None:
 
 
 def _entry(component: Element) -> SlaveEntry:
-    assert component.fmu
-    place = component.node.place
-    source = Setting(str(component.fmu.path), place)
-    entry = SlaveEntry("fmu", source, place, group=component.name.rpartition("/")[0])
-    if interface := INTERFACES.get(component.node.get("implementation")):
-        entry.options["interface"] = Setting(interface, place)
+    fmu, node = component.fmu, component.node
+    assert fmu
+    source = Setting(str(fmu.path), node.place)
+    entry = SlaveEntry("fmu", source, node.place, group=component.name.rpartition("/")[0])
+    if interface := INTERFACES.get(node.get("implementation").strip()):
+        entry.options["interface"] = Setting(interface, node.place)
+    if proxied(node.get("source")):
+        entry.options["isolate"] = Setting(True, node.place)
     for name, connector in component.connectors.items():
-        port = component.fmu.ports.get(name)
-        if port and port.unit is None and connector.unit and (text := connector.unit.text()):
-            entry.units[name] = Setting(text, connector.place)
+        if connector.unit and fmu.unit_text(name) is None and (text := connector.unit.text()):
+            entry.units[fmu.variable(name).name] = Setting(text, connector.place)
     return entry
 
 
-def _supply(
-    target: Connector, bound: dict[Connector, Bound], aliases: Aliases, scenario: Scenario
-) -> None:
+def _size(component: Element, bound: Bindings, scenario: Scenario) -> None:
+    """Structural parameters come first, as they give the arrays their sizes."""
+    assert component.fmu
+    for connector in component.connectors.values():
+        if connector.kind == "structuralParameter":
+            _supply(connector, bound, {}, scenario)
+    sizes = {}
+    for name, setting in scenario.slaves[component.name].parameters.items():
+        port = component.fmu.settable[name]
+        with at(f"{setting.place}: for {component.name}.{name}"):
+            sizes[name] = scalar(setting.value, port.kind, port.unit, port.bounds)
+    if sizes:
+        with at(component.node.place):
+            component.fmu = Fmu(component.fmu.archive, sizes)
+
+
+def _split(connector: Connector, bound: Bindings) -> None:
+    """Check the shape of what feeds a variable, and give an array a connector for each element."""
+    fmu, shape = connector.owner.fmu, connector.shape or ()
+    assert fmu
+    if connector.name not in fmu.variables and connector.name not in fmu.starts:
+        array = fmu.shape(fmu.variable(connector.name).name)
+        raise InputError(f"{connector.place}: there is no {connector} in {shape_text(array)}.")
+    passed = connector.upstream()
+    if connector.feed and passed[0].shape not in (None, shape):
+        raise InputError(
+            f"{connector.feed[1].place}: {passed[0]} is {shape_text(passed[0].shape or ())}, "
+            f"but {connector} is {shape_text(shape)}."
+        )
+    if not shape and any(each.parts for each in passed):
+        raise InputError(f"{connector.place}: {connector} is a scalar, but is fed by an array.")
+    if shape:
+        for each in passed:
+            if each in bound and (bound[each].shape or len(shape) == 1):
+                bound[each].check_shape(shape, connector)
+        for index in product(*map(range, shape)):
+            connector.part(index).upstream()
+
+
+def _value(connector: Connector, bound: Bindings) -> Bound | None:
+    """That of the connector itself, or of the array that it is part of."""
+    values = [bound[connector]] if connector in bound else []
+    if connector.part_of and connector.part_of[0] in bound:
+        values.append(bound[connector.part_of[0]].part(*connector.part_of))
+    return max(values, key=lambda value: value.rank, default=None)
+
+
+def _supply(target: Connector, bound: Bindings, aliases: Aliases, scenario: Scenario) -> None:
     """Give a component's variable its connection or its value."""
     passed = target.upstream()
-    origin, valued = passed[0], [connector for connector in passed if connector in bound]
+    origin = passed[0]
+    valued = [(each, value) for each in passed if (value := _value(each, bound))]
     if target.feed and origin.owner.fmu:
         place = target.feed[1].place
-        if origin.kind != "output" or target.kind != "input":
-            raise InputError(
-                f"{place}: a connection from {origin} ({origin.kind}) to {target} ({target.kind}) "
-                "is not supported, only one from an output to an input."
-            )
         with at(f"{place}: from {origin} to {target}"):
+            _check_ends(origin, target)
+            _show(origin, aliases, scenario)
             name = aliases.get(str(target), (str(target),))[0]
             scenario.connections[name] = Setting(_link(passed, aliases, scenario), place)
-        for connector in valued[valued[:1] == [origin] :]:
-            scenario.warnings.append(
-                f"{bound[connector].place}: {target} is connected, so it starts with the value "
-                f"of {origin}, not with this one."
-            )
+        scenario.warnings += [
+            f"{value.place}: {target} is connected, so it starts with the value "
+            f"of {origin}, not with this one."
+            for each, value in valued
+            if each is not origin
+        ]
     elif valued:
-        value = bound[valued[0]]
-        for rival in (bound[each] for each in valued[1:] if bound[each].rank >= value.rank):
+        (first, value), *others = valued
+        for rival in (rival for _, rival in others if rival.rank >= value.rank):
             raise InputError(
-                f"{rival.place}: {target} also gets a value through the connector {valued[0]}, "
+                f"{rival.place}: {target} also gets a value through the connector {first}, "
                 f"from {value.place}. Remove one of them."
             )
-        route = [(value.transfer, valued[0].unit), *_route(passed[passed.index(valued[0]) :])]
-        with at(f"{value.place}: for {target}"):
-            name, start = target.name, _start_value(value, route, target)
-            if str(target) in aliases:  # Our name may be the FMU's own, with another unit.
-                alias, unit = aliases[str(target)]
-                name, convert = (
-                    alias.partition(".")[2],
-                    units.conversion(_stated_unit(target, scenario), unit),
-                )
-                start = convert(start) if isinstance(start, float) else start
-        if value.unit and value.transfer.converts_units and not any(unit for _, unit in route):
-            scenario.warnings.append(
-                f"{value.place}: {target} states no unit, and is taken to be in {value.unit.name}."
-            )
-        scenario.slaves[target.owner.name].parameters[name] = Setting(start, value.place)
+        _set(passed[passed.index(first) :], value, aliases, scenario)
     elif target.feed:
         scenario.notes[str(target)] = (
             f"{origin.place}: nothing gives the connector {origin} a value, "
             f"so it leaves {target} as it is."
         )
+
+
+def _check_ends(source: Connector, target: Connector) -> None:
+    giver, taker = source.owner.fmu, target.owner.fmu
+    assert giver
+    assert taker
+    is_tunable = target.kind == "parameter" and taker.variable(target.name).variability == "tunable"
+    if target.kind != "input" and not is_tunable:
+        raise InputError(
+            f"a connection to a {target.kind} that is not tunable is not supported. "
+            "Bind a value to it."
+        )
+    for end, fmu in ((source, giver), (target, taker)):
+        if end.name not in fmu.starts:
+            raise InputError(f"{end} is a clock, is clocked or is negated, which is not supported.")
+    given, taken = giver.items(source.name), taker.items(target.name)
+    if any(taken.get(item, number) != number for item, number in given.items()):
+        raise InputError("their enumerations give one item different numbers.")
+
+
+def _show(source: Connector, aliases: Aliases, scenario: Scenario) -> None:
+    """A variable that is not an output needs to be named as a port."""
+    assert source.owner.fmu
+    if source.name not in source.owner.fmu.outputs:
+        scenario.slaves[source.owner.name].ports[source.name] = Setting(source.name, source.place)
+        aliases[str(source)] = str(source), shown_unit(source.name, _stated_unit(source, scenario))
+
+
+def _set(passed: list[Connector], bound: Bound, aliases: Aliases, scenario: Scenario) -> None:
+    target, fmu = passed[-1], passed[-1].owner.fmu
+    assert fmu
+    if target.name not in fmu.settable:
+        scenario.warnings.append(
+            f"{bound.place}: the value is not applied, as the FMU does not let {target} be set."
+        )
+        return
+    name, start, unit = target.name, bound.value(target), fmu.defined(bound.unit)
+    route = [(bound.transfer, passed[0].unit), *_route(passed)]
+    with at(f"{bound.place}: for {target}"):
+        conversion = along(unit, route)
+        if str(target) in aliases:  # Our name may be the FMU's own, with another unit.
+            alias, shown = aliases[str(target)]
+            name = alias.partition(".")[2]
+            conversion = conversion.then(units.conversion(_stated_unit(target, scenario), shown))
+        if isinstance(start, float):
+            start = conversion(start)
+        elif conversion != Conversion():
+            raise InputError("only a Real can be transformed.")
+    if unit and bound.transfer.converts_units and not any(each for _, each in route):
+        scenario.warnings.append(
+            f"{bound.place}: {target} states no unit, and is taken to be in {unit.name}."
+        )
+    scenario.slaves[target.owner.name].parameters[name] = Setting(start, bound.place)
 
 
 def _route(passed: list[Connector]) -> list[tuple[Transformation, Unit | None]]:
@@ -133,7 +222,7 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
     )
     total, stated = along(source.unit, route), (unit, target_unit)
     assert target.owner.fmu
-    if total != Conversion() and target.owner.fmu.ports[target.name].kind is not float:
+    if total != Conversion() and target.owner.fmu.type(target.name) is not float:
         raise InputError("only a Real can be transformed.")
     if str(source) in aliases:
         total = units.conversion(unit, _stated_unit(source, scenario)).then(total)
@@ -143,7 +232,8 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
     try:
         usual = units.conversion(*stated)
     except units.MismatchError:
-        if not is_suppressed:
+        is_namesake = source.unit and target.unit and source.unit.written == target.unit.written
+        if not is_suppressed and (not is_namesake or any(map(units.is_difference, stated))):
             raise
         return Transformed(name, *total, converts_units=False)
     except InputError:  # Only the package defines these units.
@@ -158,60 +248,8 @@ def _link(passed: list[Connector], aliases: Aliases, scenario: Scenario) -> str 
 
 def _stated_unit(end: Connector, scenario: Scenario) -> str | None:
     assert end.owner.fmu
-    given = scenario.slaves[end.owner.name].units.get(end.name)
-    port = end.owner.fmu.ports.get(end.name)
-    if port is None:
-        raise InputError(f"the type of {end} is not supported.")
-    return given.value if given else port.unit
-
-
-def _start_value(
-    bound: Bound, route: list[tuple[Transformation, Unit | None]], target: Connector
-) -> object:
-    fmu = target.owner.fmu
-    assert fmu
-    if target.name not in fmu.settable:
-        raise InputError("the FMU does not let this variable be set.")
-    kind = fmu.settable[target.name].kind
-    if kind not in _TYPES:
-        raise InputError("a Binary variable cannot be given a value.")
-    if bound.type not in _TYPES[kind]:
-        raise InputError(f"the value is of type {bound.type}, but must be {_TYPES[kind][0]}.")
-    conversion = along(bound.unit, route)
-    if kind is float:
-        return conversion(bound.value)
-    if conversion != Conversion():
-        raise InputError("only a Real can be transformed.")
-    return _item(fmu, target.name, bound.value) if bound.type == "Enumeration" else bound.value
-
-
-def _item(fmu: Fmu, variable: str, name: str) -> int:
-    declared = getattr(fmu.variables.get(variable), "declaredType", None)
-    items = {item.name: item.value for item in getattr(declared, "items", ())}
-    if name not in items:
-        raise InputError(f"its enumeration has {unknown('item', name, items)}")
-    return int(items[name])
-
-
-def _read_experiment(root: Node, components: list[Element], scenario: Scenario) -> None:
-    if experiment := root.first("DefaultExperiment"):
-        if start := experiment.number("startTime", 0):
-            raise experiment.error(f"a startTime of {start:g} is not supported, only 0.")
-        if experiment.get("stopTime"):
-            stop = experiment.number("stopTime")
-            scenario.simulation["duration"] = Setting(stop, f"{experiment.place}, stopTime")
-    # SSP has no step. The Open Simulation Platform's annotation is the one in common use.
-    path = "DefaultExperiment", "Annotations", "Annotation", "Algorithm", "FixedStepAlgorithm"
-    if algorithm := root.first(*path):
-        scenario.simulation["step"] = Setting(algorithm.number("baseStepSize"), algorithm.place)
-        return
-    scenario.step_wishes = {
-        component.name: float(step)
-        for component in components
-        if component.fmu
-        and (step := getattr(component.fmu.model.defaultExperiment, "stepSize", None))
-        and float(step) > 0
-    }
+    given = scenario.slaves[end.owner.name].units.get(end.owner.fmu.variable(end.name).name)
+    return given.value if given else end.owner.fmu.unit_text(end.name)
 
 
 def _release_run_values(scenario: Scenario) -> None:

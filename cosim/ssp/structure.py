@@ -1,4 +1,4 @@
-"""The tree of systems and components, with each connector joined to the one that feeds it."""
+"""The tree of systems and components, and their connectors."""
 
 from __future__ import annotations
 
@@ -7,21 +7,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cosim.errors import InputError, Problems, unknown
+from cosim.errors import InputError, Problems, at
 from cosim.fmi.importing.archive import Archive
-from cosim.model.ports import Port
 from cosim.ssp.conversions import Transformation, Unit, Units
 from cosim.ssp.documents import Node
-from cosim.ssp.package import Package
+from cosim.ssp.fmu import Fmu
+from cosim.ssp.package import Package, proxied
+from cosim.ssp.vocabulary import TYPES
 
 _FMU = "application/x-fmu-sharedlibrary"
-_KINDS = {"Real": float, "Integer": int, "Enumeration": int, "Boolean": bool, "String": str}
-_OUTWARD = ("output", "calculatedParameter")
+INTERFACES = {"CoSimulation": "co_simulation", "ModelExchange": "model_exchange"}
+INWARD = ("input", "parameter", "structuralParameter")
+OUTWARD = ("output", "calculatedParameter", "local", "constant", "independent")
+_UNDIRECTED = ("unspecified", "inout")
+Index = tuple[int, ...]
 
 
 @dataclass(eq=False)
 class Connector:
-    """A connector of a system, or a variable of a component."""
+    """A connector of a system, a variable of a component, or one element of either."""
 
     owner: Element
     name: str
@@ -29,38 +33,61 @@ class Connector:
     place: str
     unit: Unit | None = None
     feed: tuple[Connector, Transformation] | None = None
+    parts: dict[Index, Connector] = field(default_factory=dict)
+    part_of: tuple[Connector, Index] | None = None
 
     def __str__(self) -> str:
         return f"{self.owner.name}.{self.name}" if self.owner.name else self.name
 
+    @property
+    def shape(self) -> Index | None:
+        """A system's connector takes the shape of what passes through it."""
+        return self.owner.fmu.shape(self.name) if self.owner.fmu else None
+
+    def part(self, index: Index) -> Connector:
+        """An element, counted from 0. Ask for a component's only when its sizes are known."""
+        if index not in self.parts:
+            if (shape := self.shape) is None:
+                name = f"{self.name}{[number + 1 for number in index]}"
+                part = Connector(self.owner, name, self.kind, self.place, self.unit)
+            else:
+                [part] = self.owner.find(f"{self.name}[{position(index, shape, self) + 1}]")
+                part.unit = part.unit or self.unit
+            self.parts[index], part.part_of = part, (self, index)
+        return self.parts[index]
+
     def upstream(self) -> list[Connector]:
         """The connectors that a value passes on its way here, from its origin to this one."""
         passed = [self]
-        while feed := passed[-1].feed:
+        while feed := passed[-1]._inherit_feed():
             if feed[0] in passed:
                 raise InputError(f"{feed[1].place}: {feed[0]} is fed by itself.")
             passed.append(feed[0])
         return passed[::-1]
 
+    def _inherit_feed(self) -> tuple[Connector, Transformation] | None:
+        if self.part_of and (whole := self.part_of[0].feed):
+            if self.feed and self.feed[1] is not whole[1]:
+                raise InputError(
+                    f"{self.feed[1].place}: {self} already has a source, from {whole[1].place}."
+                )
+            with at(whole[1].place):
+                self.feed = whole[0].part(self.part_of[1]), whole[1]
+        return self.feed
 
-class Fmu:
-    """What the components with one source share."""
 
-    def __init__(self, path: Path) -> None:
-        archive = Archive(path)
-        self.path, self.model = path, archive.model
-        self.settable = archive.variables.settable
-        self.ports: dict[str, Port] = self.settable | archive.variables.ports
-        self.outputs = {
-            key for key, port in archive.variables.ports.items() if port.causality == "output"
-        }
-        self.variables = {item.name: item for item in self.model.modelVariables}
+def position(index: Index, shape: Index, array: object) -> int:
+    """Where an element comes in row-major order."""
+    if len(index) != len(shape) or any(map(int.__ge__, index, shape)):
+        raise InputError(f"{array} is {shape_text(shape)}, which lacks an element that is used.")
+    place = 0
+    for number, size in zip(index, shape, strict=True):
+        place = place * size + number
+    return place
 
-    def unit(self, name: str) -> Unit | None:
-        port = self.ports.get(name)
-        if port is None or port.unit is None or port.kind is not float:
-            return None
-        return Unit.named(port.unit)
+
+def shape_text(shape: Index) -> str:
+    return f"an array of {' by '.join(map(str, shape))}" if shape else "a scalar"
 
 
 @dataclass(eq=False)
@@ -80,16 +107,19 @@ class Element:
             yield from child.walk()
         yield self
 
+    def connector(self, name: str) -> Connector | None:
+        """Every variable of a component has one, declared or not."""
+        if not self.fmu or (own := self.fmu.own_name(name)) is None:
+            return self.connectors.get(name)
+        if own not in self.connectors:
+            kind, unit = self.fmu.kind(own), self.fmu.unit(own)
+            self.connectors[own] = Connector(self, own, kind, self.node.place, unit)
+        return self.connectors[own]
+
     def find(self, name: str) -> Iterator[Connector]:
         """What has this hierarchical name. Names may hold dots, so there can be several."""
-        if self.fmu and name not in self.connectors:
-            if port := self.fmu.ports.get(name):
-                unit = self.fmu.unit(name)
-                self.connectors[name] = Connector(self, name, port.causality, self.node.place, unit)
-            elif name in self.fmu.variables:
-                self.connectors[name] = Connector(self, name, "local", self.node.place)
-        if name in self.connectors:
-            yield self.connectors[name]
+        if connector := self.connector(name):
+            yield connector
         for key, child in self.children.items():
             if name.startswith(f"{key}."):
                 yield from child.find(name.removeprefix(f"{key}."))
@@ -98,12 +128,9 @@ class Element:
 def read_structure(root: Node, package: Package) -> Element:
     """The top system. Raises InputError with every mistake."""
     reader = _Reader(package, Units(root))
-    top = reader.element(root.all("System")[0], "")
-    reader.problems.raise_any()  # The connections of a faulty element would only add noise.
-    for element in top.walk():
-        for connection in element.node.all("Connections", "Connection"):
-            with reader.problems.at(""):
-                _connect(element, connection)
+    if (system := root.one("System")) is None:
+        raise root.error("there is no System.")
+    top = reader.element(system, "")
     reader.problems.raise_any()
     return top
 
@@ -119,94 +146,85 @@ class _Reader:
         if node.tag == "Component":
             with self.problems.at(node.place):
                 element.fmu = self._fmu(node)
-        if node.tag == "SignalDictionaryReference" or node.first("SignalDictionaries"):
+        if node.tag == "SignalDictionaryReference":
             self.problems.add(node.place, "signal dictionaries are not supported.")
             return element
-        for declared in node.all("Connectors", "Connector"):
-            with self.problems.at(declared.place):
-                self._declare(element, declared)
+        declared: set[str] = set()
+        for connector in node.all("Connectors", "Connector"):
+            if (own := connector.get("name")) in declared:
+                self.problems.add(connector.place, f'there are two connectors named "{own}".')
+            declared.add(own)
+            with self.problems.at(""):
+                self._declare(element, connector)
         for child in node.all("Elements", "*"):
+            if child.tag not in ("Component", "System", "SignalDictionaryReference"):
+                continue
             own = re.sub(r"[.*?\[\]]|[^\S ]", "_", child.get("name"))
             whole = f"{name}/{own}" if name else own
-            if whole in self._names:
+            if not own:
+                self.problems.add(child.place, f"this {child.tag} needs a name.")
+            elif whole in self._names:
                 self.problems.add(child.place, f'two elements would both be named "{whole}".')
             self._names.add(whole)
             element.children[child.get("name")] = self.element(child, whole)
         return element
 
     def _fmu(self, node: Node) -> Fmu:
-        if node.get("type", _FMU) != _FMU:
+        if (node.get("type").strip() or _FMU) != _FMU:
             raise InputError(f"a component of type {node.get('type')} is not supported, only FMUs.")
-        path = self.package.file(node.get("source"))
+        if not (source := node.get("source")):
+            raise InputError("the component has no source, so there is nothing to run.")
+        if file := proxied(source):
+            node.note("each proxyfmu source is run from its file, in a process of its own.")
+        path = self.package.file(file or source)
         if path not in self._fmus:
             try:
-                self._fmus[path] = Fmu(path)
+                self._fmus[path] = Fmu(Archive(path))
             except ValueError as error:
                 raise InputError(str(error).replace(str(path), self.package.shown(path))) from None
-        model, wanted = self._fmus[path].model, node.get("implementation")
+        model, wanted = self._fmus[path].model, node.get("implementation").strip() or "any"
         offered = {"CoSimulation": model.coSimulation, "ModelExchange": model.modelExchange}
+        if wanted not in (*offered, "any"):
+            raise InputError(f"the implementation {wanted} is not supported.")
         if offered.get(wanted, True) is None:
-            raise InputError(f"{node.get('source')} does not have the implementation {wanted}.")
+            raise InputError(f"{source} does not have the implementation {wanted}.")
         return self._fmus[path]
 
     def _declare(self, element: Element, node: Node) -> None:
-        name, kind = node.get("name"), node.get("kind")
-        if name in element.connectors:
-            raise InputError(f'there are two connectors named "{name}".')
-        if kind == "inout":
-            raise InputError("a connector of kind inout is not supported.")
-        connector = Connector(element, name, kind, node.place, self.units.of(node.first("Real")))
-        element.connectors[name] = connector
-        if element.fmu:
-            _fit(connector, node, element.fmu)
+        name, kind = node.get("name"), node.get("kind").strip() or "unspecified"
+        if kind not in (*INWARD, *OUTWARD, *_UNDIRECTED):
+            raise node.error(f'"{kind}" is not a kind of connector.')
+        if node.all("Clock"):
+            raise node.error(f"clocks are not supported, and {name} is or has one.")
+        typed = node.one(*TYPES)
+        declared = Connector(element, name, kind, node.place, self.units.of(typed))
+        if not element.fmu:
+            element.connectors[name] = declared
+        elif own := element.connector(name):
+            _fit(own, declared, typed, node)
+        else:
+            node.note(f'the connector {declared} is skipped, as its FMU has no variable "{name}".')
 
 
-def _fit(connector: Connector, node: Node, fmu: Fmu) -> None:
+def _fit(own: Connector, declared: Connector, typed: Node | None, node: Node) -> None:
     """Check a component's connector against the variable behind it."""
-    name, source = connector.name, connector.owner.node.get("source")
-    if name not in fmu.variables and name not in fmu.ports:
-        raise InputError(f"{source} has {unknown('variable', name, fmu.variables)}")
-    port = fmu.ports.get(name)
-    causality = fmu.variables[name].causality if name in fmu.variables else None
-    # FMI 1.0 has other causalities than SSP, so the port's counts too.
-    found = (
-        port.causality
-        if port and (port.causality != "output" or name in fmu.outputs)
-        else causality
-    )
-    if connector.kind not in (causality, found):
-        raise InputError(f"{connector} is of kind {connector.kind}, but {found} in {source}.")
-    for typed in node.all("*"):
-        if port and _KINDS.get(typed.tag, port.kind) is not port.kind:
-            raise InputError(f"{connector} is of type {typed.tag}, but not in {source}.")
-    stated, own = connector.unit, fmu.unit(name)
-    if own and own.exponents is not None:
-        if stated and stated.name != own.name and not stated.equals(own):
-            raise InputError(f"{connector} is in {stated.name}, but in {own.name} in {source}.")
-        connector.unit = own
-    connector.unit = connector.unit or own
-
-
-def _connect(system: Element, node: Node) -> None:
-    """`start` and `end` say nothing of direction. The kinds do."""
-    ends = [_end(system, node, side) for side in ("start", "end")]
-    gives = [(end.kind in _OUTWARD) != (end.owner is system) for end in ends]
-    if gives[0] == gives[1]:
-        raise node.error(
-            f"{ends[0]} ({ends[0].kind}) and {ends[1]} ({ends[1].kind}) both "
-            f"{'give' if gives[0] else 'take'} a value."
+    fmu, source = own.owner.fmu, own.owner.node.get("source")
+    assert fmu
+    # A local variable with a start value is set like a parameter.
+    can_be_set = own.kind in INWARD or (own.kind == "local" and own.name in fmu.settable)
+    if (declared.kind in INWARD and not can_be_set) or (
+        declared.kind == "output" and own.kind in INWARD
+    ):
+        raise node.error(f"{declared} is of kind {declared.kind}, but {own.kind} in {source}.")
+    if declared.kind not in (own.kind, "unspecified", "constant"):
+        node.note(
+            f"connectors of kind {declared.kind} are taken as {own.kind} where the FMU says so."
         )
-    source, target = ends if gives[0] else ends[::-1]
-    if target.feed:
-        raise node.error(f"{target} already has a source, from {target.feed[1].place}.")
-    target.feed = source, Transformation.of(node)
-
-
-def _end(system: Element, node: Node, side: str) -> Connector:
-    owner, name = node.get(f"{side}Element"), node.get(f"{side}Connector")
-    if owner and owner not in system.children:
-        raise node.error(unknown("element", owner, system.children))
-    connectors = (system.children[owner] if owner else system).connectors
-    if name not in connectors:
-        raise node.error(f"{owner or 'the system'} has {unknown('connector', name, connectors)}")
-    return connectors[name]
+    if typed and TYPES[typed.tag] is not fmu.type(own.name):
+        raise node.error(f"{declared} is of type {typed.tag}, but not in {source}.")
+    stated = fmu.defined(declared.unit) if fmu.type(own.name) is float else None
+    if own.unit is None or own.unit.exponents is None:
+        own.unit = stated or own.unit
+    elif stated and not stated.equals(own.unit):
+        raise node.error(f"{declared} is in {stated.written}, but in {own.unit.name} in {source}.")
+    own.place = node.place

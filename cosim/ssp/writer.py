@@ -59,8 +59,9 @@ def system_structure(
             _add_connection(connections, link)
     ports = [port for item in components for port in item.connectors]
     _add_units(root, ports + [port for item in components for port, _ in item.values])
-    stop = repr(clock.duration)
-    experiment = _add(root, "ssd:DefaultExperiment", startTime="0.0", stopTime=stop)
+    start = annotation.start_time(plant)
+    stop = start + clock.duration
+    experiment = _add(root, "ssd:DefaultExperiment", startTime=repr(start), stopTime=repr(stop))
     algorithm = _add(_annotation(experiment, "com.opensimulationplatform"), "osp:Algorithm")
     _add(algorithm, "osp:FixedStepAlgorithm", baseStepSize=repr(clock.seconds(1)))
     _add(_annotation(root, annotation.TYPE), "cosim:Scenario").text = extras

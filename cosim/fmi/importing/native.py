@@ -8,34 +8,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import InputError
-from cosim.fmi.importing.log import DISCARD, ERROR, MOST_CHATTER, OK, WARNING
-from cosim.fmi.importing.session import FINAL_STEPS, HAS_ENDED, WARNED_STEPS, Calls, FmuSession
+from cosim.fmi.importing.log import DISCARD, MOST_CHATTER, WARNING
+from cosim.fmi.importing.session import Calls, FmuSession
 from cosim.kernel.compiler import compile_function
 from cosim.kernel.pointers import call_c, members_of, side_table
 from cosim.model.slave import NativeStep, SimulationEndedError
 from cosim.model.variables import FloatArray
 
 REALS, INTEGERS, BYTES = range(3)
-# The columns of a call. Its values' offsets are rows FIRST to FIRST + SIZE of `offsets`.
-FUNCTION, REFERENCES, COUNT, BUFFER, SIZE, FIRST, FORM, IS_BOOLEAN = range(8)
+# The columns of a call, with the setters first. Its values' offsets start at `offsets[FIRST]`.
+FUNCTION, REFERENCES, COUNT, BUFFER, SIZE, FIRST, FORM, IS_BOOLEAN, COPIES = range(9)
+_CONTROL = "final_steps", "warned_steps", "has_ended"
+_COUNTS = "logged_remarks", "logged_warnings", "logged_discards", "logged_errors"
 _SCALARS = {
-    **dict.fromkeys(("instance", "version", "answers_address"), "int64"),
+    **dict.fromkeys((*_CONTROL, *_COUNTS), "float64"),
+    **dict.fromkeys(("instance", "version", "answers_address", "setters"), "int64"),
     **dict.fromkeys(("do_step", "boolean_status", "real_status", "set_logging"), "int64"),
     **dict.fromkeys(("start_time", "per_second"), "float64"),
 }
 _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
 _ARRAYS = {
     "values": ("float64", 1),
-    "setters": ("int64", 2),
-    "getters": ("int64", 2),
+    "calls": ("int64", 2),
     "offsets": ("uint32", 1),
     "reals": ("float64", 1),
     "integers": ("int32", 1),
     "bytes": ("uint8", 1),
     "answers": ("uint8", 1),
     "reached": ("float64", 1),
-    "control": ("float64", 1),
-    "messages": ("float64", 1),
 }
 _MEMBERS = members_of(_SCALARS, _ARRAYS)
 
@@ -46,67 +46,73 @@ class NativeCallError(Exception):
 
 def _step(fmu: Any, t: float, dt: float) -> None:
     # FMI 3 has more arguments than FMI 1 and 2. In C, a callee ignores those that it lacks.
-    values, offsets, control = fmu.values, fmu.offsets, fmu.control
-    if control[HAS_ENDED]:
+    if fmu.has_ended:
         return
-    for call in fmu.setters:
-        for index in range(call[SIZE]):
-            value = values[offsets[call[FIRST] + index]]
-            if call[FORM] == REALS:
-                fmu.reals[index] = value
-            elif call[FORM] == INTEGERS:
+    # A member that is read after a store is fetched again, which costs as much as the calls do.
+    values, offsets, calls, reals = fmu.values, fmu.offsets, fmu.calls, fmu.reals
+    instance, setters, answers = fmu.instance, fmu.setters, fmu.answers_address
+    do_step = fmu.do_step
+    own_t, own_dt = fmu.start_time + t * fmu.per_second, dt * fmu.per_second
+    flag = np.int64((fmu.version == 1) | (fmu.final_steps >= 1))
+    fmu.final_steps -= 1
+    for row in range(np.uint64(setters)):
+        call = calls[row]
+        function, arguments = call[FUNCTION], _arguments(instance, call)
+        first, form = np.uint64(call[FIRST]), call[FORM]
+        for index in range(np.uint64(call[COPIES])):
+            value = values[offsets[first + index]]
+            if form == REALS:
+                reals[index] = value
+            elif form == INTEGERS:
                 fmu.integers[index] = value
             else:
                 fmu.bytes[index] = value
-        status = call_c(
-            call[FUNCTION], (fmu.instance, call[REFERENCES], call[COUNT], call[BUFFER], call[SIZE])
-        )
-        if status > 1:
+        status = call_c(function, arguments)
+        if status > WARNING:
             raise NativeCallError("Setting its inputs", status)
-    answers, own_t, own_dt = (
-        fmu.answers_address,
-        fmu.start_time + t * fmu.per_second,
-        dt * fmu.per_second,
-    )
-    control[FINAL_STEPS] -= 1
-    flag = np.int64(fmu.version == 1 or control[FINAL_STEPS] >= 0)
     status = call_c(
-        fmu.do_step,
-        (fmu.instance, own_t, own_dt, flag, answers, answers + 1, answers + 2, answers + 8),
+        do_step, (instance, own_t, own_dt, flag, answers, answers + 1, answers + 2, answers + 8)
     )
-    if status or fmu.answers[1] or fmu.messages[OK] > MOST_CHATTER:
+    if status or fmu.answers[1] or fmu.logged_remarks > MOST_CHATTER:
         _attend(fmu, status, own_t + own_dt)
-    for call in fmu.getters:
-        status = call_c(
-            call[FUNCTION], (fmu.instance, call[REFERENCES], call[COUNT], call[BUFFER], call[SIZE])
-        )
-        if status > 1:
+    has_ended = fmu.has_ended
+    for row in range(np.uint64(setters), np.uint64(len(calls))):
+        call = calls[row]
+        first, form, size = np.uint64(call[FIRST]), call[FORM], np.uint64(call[COPIES])
+        status = call_c(call[FUNCTION], _arguments(instance, call))
+        if status > WARNING:
             raise NativeCallError("Getting its outputs", status)
-        for index in range(call[SIZE]):
-            if call[FORM] == REALS:
-                value = fmu.reals[index]
+        for index in range(size):
+            if form == REALS:
+                value = reals[index]
             else:
-                value = float(fmu.integers[index] if call[FORM] == INTEGERS else fmu.bytes[index])
-            values[offsets[call[FIRST] + index]] = 1.0 if call[IS_BOOLEAN] and value else value
-    if control[HAS_ENDED]:
+                value = float(fmu.integers[index] if form == INTEGERS else fmu.bytes[index])
+                value = 1.0 if call[IS_BOOLEAN] and value else value
+            values[offsets[first + index]] = value
+    if has_ended:
         raise SimulationEndedError((fmu.reached[0] - fmu.start_time) / fmu.per_second)
+
+
+def _arguments(instance: int, call: NDArray[np.int64]) -> tuple[int, ...]:
+    return instance, call[REFERENCES], call[COUNT], call[BUFFER], call[SIZE]
 
 
 def _attend(fmu: Any, status: int, end: float) -> None:
     """To all that is rare after a step, as `FmuSession` does."""
     answers = fmu.answers_address
-    fmu.control[WARNED_STEPS] += status == WARNING
-    if fmu.messages[OK] > MOST_CHATTER and fmu.set_logging:
-        call_c(fmu.set_logging, (fmu.instance, 0, 0, 0))
-    fmu.messages[OK] = -np.inf if fmu.messages[OK] > MOST_CHATTER else fmu.messages[OK]
+    fmu.warned_steps += status == WARNING
+    if fmu.logged_remarks > MOST_CHATTER:
+        fmu.logged_remarks = -np.inf
+        if fmu.set_logging:
+            call_c(fmu.set_logging, (fmu.instance, 0, 0, 0))
     has_ended = status <= DISCARD and fmu.answers[1] != 0
     if status == DISCARD and fmu.version == 2 and fmu.boolean_status:
         has_ended = call_c(fmu.boolean_status, (fmu.instance, _TERMINATED, answers + 4)) <= WARNING
-        has_ended, fmu.reached[0] = has_ended and fmu.answers[4:8].any(), end
+        has_ended, fmu.reached[0] = has_ended and fmu.answers[4] != 0, end
         if has_ended and fmu.real_status:
             call_c(fmu.real_status, (fmu.instance, _LAST_SUCCESSFUL_TIME, answers + 8))
-    fmu.control[HAS_ENDED], fmu.answers[1] = has_ended, 0
-    if has_ended and fmu.messages[ERROR]:
+    fmu.has_ended, fmu.answers[1] = has_ended, 0
+    if has_ended and fmu.logged_errors:
         raise NativeCallError("Its step", max(status, DISCARD))
     if status > WARNING and not has_ended:
         raise NativeCallError("Its step", status)
@@ -135,26 +141,29 @@ class NativeFmu:
 
     def __init__(self, session: FmuSession, memory: FloatArray, offsets: Sequence[int]) -> None:
         setup, size = session.setup, max(len(offsets), 1)
-        self._session, self._first = session, 0
+        self._session, self._memory, self._offsets, self._first = session, memory, offsets, 0
         self._references: list[NDArray[np.uint32]] = []
         self._buffers = [np.zeros(size, dtype) for dtype in (np.float64, np.int32, np.uint8)]
         answers = np.zeros(16, np.uint8)
-        tables = self._table("Set", setup.inputs), self._table("Get", setup.outputs)
+        calls = np.vstack([self._table("Set", setup.inputs), self._table("Get", setup.outputs)])
         self._arrays: list[NDArray[np.generic]] = [
             memory,
-            *tables,
+            calls,
             np.array(offsets, np.uint32),
             *self._buffers,
             answers,
             answers[8:].view(np.float64),
-            session.control,
-            session.log.counts,
         ]
         self._side_table = side_table(self._arrays)
         optional = ("GetBooleanStatus", "GetRealStatus", "SetDebugLogging")
         functions = self._address("DoStep"), *(self._address(name, False) for name in optional)
-        scalars = session.fmu.component, setup.version, answers.ctypes.data, *functions
-        self._scalars = np.array([*scalars, setup.start_time, 1 / setup.time_unit], float)
+        scalars = session.fmu.component, setup.version, answers.ctypes.data, len(setup.inputs)
+        times = setup.start_time, 1 / setup.time_unit
+        self._scalars = np.hstack([session.control, session.log.counts, scalars, functions, times])
+        # From here on, the session and the compiled code keep one account.
+        session.control, session.log.counts, _ = np.split(
+            self._scalars, [len(_CONTROL), len(_CONTROL) + len(_COUNTS)]
+        )
         address = compile_function(_step, _MEMBERS, {}, check_bounds=False).address
         self.step = NativeStep(address, self._scalars.ctypes.data, self._side_table.ctypes.data)
 
@@ -172,22 +181,13 @@ class NativeFmu:
     def _table(self, verb: str, calls: Calls) -> NDArray[np.int64]:
         rows = []
         for fmi_type, references, size in calls:
-            form = _form(fmi_type, self._session.setup.version) or REALS
+            form, first = _form(fmi_type, self._session.setup.version) or REALS, self._first
+            buffer, copies, own = self._buffers[form], size, self._offsets[first : first + size]
+            if form == REALS and size and list(own) == list(range(own[0], own[0] + size)):
+                buffer, copies = self._memory[own[0] :], 0  # The FMU can use the cells themselves.
             self._references.append(np.array(references, np.uint32))
-            where = (
-                self._references[-1].ctypes.data,
-                len(references),
-                self._buffers[form].ctypes.data,
-            )
-            rows.append(
-                [
-                    self._address(verb + fmi_type),
-                    *where,
-                    size,
-                    self._first,
-                    form,
-                    fmi_type == "Boolean",
-                ]
-            )
+            where = self._references[-1].ctypes.data, len(references), buffer.ctypes.data
+            function, is_boolean = self._address(verb + fmi_type), fmi_type == "Boolean"
+            rows.append([function, *where, size, first, form, is_boolean, copies])
             self._first += size
-        return np.array(rows, np.int64).reshape(-1, 8)
+        return np.array(rows, np.int64).reshape(-1, COPIES + 1)

@@ -42,11 +42,10 @@ def label_of(label: str, unit: str | None = None, format: str | None = None) -> 
 
 def shown(value: object, name: str, labels: Mapping[str, Mapping[str, str]]) -> str:
     """A KPI or a cell, in the format that its label names."""
-    label = labels.get(name, {})
-    is_share = name.endswith(("_fraction", "_coverage")) and not label.get("unit")
+    usual = "percent" if name.endswith("_fraction") else "number"
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         return "" if value is None else str(value)
-    return FORMATS.get(label.get("format", "percent" if is_share else "number"), number)(value)
+    return FORMATS.get(labels.get(name, {}).get("format", usual), number)(value)
 
 
 def heading(key: str) -> str:

@@ -160,9 +160,9 @@ def number(value: object, unit: str | None) -> float:
             except MismatchError:
                 raise InputError(f'"{value}" does not convert to {label(unit)}.') from None
     elif (
-        isinstance(value, Real)
+        isinstance(value, (float, int, Real))  # Real is for NumPy's numbers, and is slow to test.
         and not isinstance(value, bool)
-        and -1e308 < cast(float, value) < 1e308
+        and abs(cast(float, value)) < 1e308
     ):
         result = float(value)
     else:
@@ -184,8 +184,11 @@ def ticks(value: object) -> Ticks:
     exact = number(value, "s") * TICKS_PER_SECOND
     if not parts <= exact <= 1000 * 366 * DAY * TICKS_PER_SECOND:
         raise InputError(f"a time span must lie between 1 µs and 1,000 years, not {value!r}.")
+    is_whole = abs(exact - round(exact)) <= 1e-3 + 1e-14 * exact
+    if is_whole and parts == 1:  # Fractions are slow, and forecasters come here as they step.
+        return round(exact)
     count = Fraction(round(exact))
-    if abs(exact - count) > 1e-3 + 1e-14 * exact:  # Such as 0.03333333333333333.
+    if not is_whole:  # Such as 0.03333333333333333.
         count = Fraction(exact).limit_denominator(1000)
         if abs(exact - count) > 1e-12 * exact:
             raise InputError(

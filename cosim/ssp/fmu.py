@@ -11,7 +11,7 @@ from fmpy.model_description import ModelVariable
 
 from cosim import units
 from cosim.fmi.importing.archive import Archive
-from cosim.fmi.importing.variables import Variables
+from cosim.fmi.importing.variables import Variables, unaliased
 from cosim.model.ports import Port
 from cosim.ssp.conversions import Unit
 from cosim.ssp.vocabulary import TYPES
@@ -27,10 +27,7 @@ class Fmu:
         self.settable, self.starts = offered.settable, offered.starts
         self.ports: dict[str, Port] = self.settable | offered.ports
         self.outputs = {key for key, port in offered.ports.items() if port.causality == "output"}
-        self.variables = {  # FMPy lists each alias of FMI 3 as a variable of its own.
-            item.name: item.alias if isinstance(item.alias, ModelVariable) else item
-            for item in self.model.modelVariables
-        }
+        self.variables = {item.name: unaliased(item) for item in self.model.modelVariables}
 
     def own_name(self, name: str) -> str | None:
         """That of a variable or of an array's element, for any of its aliases."""

@@ -9,7 +9,7 @@ import fmpy
 from lxml import etree
 
 from cosim.errors import InputError, at, unknown
-from cosim.fmi.importing.variables import Variables
+from cosim.fmi.importing.variables import Variables, unaliased
 from cosim.io.zips import ZIP_FAULTS, check_size, escapes
 
 CO_SIMULATION, MODEL_EXCHANGE = "co_simulation", "model_exchange"
@@ -50,7 +50,7 @@ class Archive:
         root = etree.fromstring(self.read("modelDescription.xml"), parser)
         elements = {node.get("name"): node for node in root.iterfind("ModelVariables/*")}
         for variable in self.model.modelVariables:
-            node = elements[getattr(variable.alias, "name", variable.name)]
+            node = elements[unaliased(variable).name]
             typed = node if self.version == 3 else node.find(variable.type)
             if relative := typed.get("relativeQuantity"):
                 variable.relativeQuantity = relative in ("true", "1")

@@ -63,7 +63,7 @@ class Variables:
         # An FMU need not list a tunable parameter among an output's dependencies.
         tuned = [name for name in inputs if self.owners[name].causality == "parameter"]
         for name, port in self.ports.items():
-            if (needed := needs.get(_original(self.owners[name]).name)) is not None:
+            if (needed := needs.get(unaliased(self.owners[name]).name)) is not None:
                 names = (offered[item.name].name for item in needed if item.causality == "input")
                 keys = (key for item in names for key in self.elements.get(item, ()))
                 self.ports[name] = replace(port, depends_on=(*keys, *tuned))
@@ -160,7 +160,7 @@ class Variables:
         return calls, order
 
 
-def _original(variable: ModelVariable) -> ModelVariable:
+def unaliased(variable: ModelVariable) -> ModelVariable:
     """FMPy lists each alias of FMI 3 as a variable of its own."""
     return variable.alias if isinstance(variable.alias, ModelVariable) else variable
 
@@ -169,7 +169,7 @@ def _offered(variables: Iterable[ModelVariable], used: Collection[str]) -> dict[
     """Two ports for one settable variable would overwrite each other, so one stands for all."""
     offered = {}
     for variable in variables:
-        original = _original(variable).name
+        original = unaliased(variable).name
         if original == variable.name or variable.causality not in _SET_BY_US:
             offered[variable.name] = variable
         elif any(name == variable.name or name.startswith(f"{variable.name}[") for name in used):

@@ -86,9 +86,8 @@ class Flags:
         for name, kind, _, default in cls.attributes():
             value = given.get(name, default)
             if (container := get_origin(kind)) in (list, dict):
-                value = default if value is None else value
-                is_empty = value is None or value is _REQUIRED
-                value = container(() if is_empty else [value] if isinstance(value, str) else value)
+                value = (default or ()) if value is None else value
+                value = container([value] if isinstance(value, str) else value)
             setattr(flags, name, value)
         return flags
 
